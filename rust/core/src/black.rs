@@ -1,0 +1,170 @@
+//! Black's formula and its inverse, to machine precision.
+//!
+//! The normalised price and its solver are those of Jäckel, *Let's be rational* (2015), from the
+//! `implied-vol` crate.
+
+use implied_vol::solver::{BlackSolver, Jaeckel};
+use implied_vol::{DefaultSpecialFn, PriceBlackScholesNormalised};
+
+use crate::errors::{Error, Result, positive_or_nan, require};
+use crate::types::OptionKind;
+
+/// An intrinsic value is known to about this fraction of the larger of forward and strike.
+const INTRINSIC_ROUNDING: f64 = 2.0 * f64::EPSILON;
+
+/// A European option, with what the market says of its forward and its discount factor.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct European {
+    forward: f64,
+    strike: f64,
+    t: f64,
+    kind: OptionKind,
+    discount: f64,
+}
+
+impl European {
+    /// Every number must be positive and finite, or NaN, which makes every result NaN.
+    pub fn new(forward: f64, strike: f64, t: f64, kind: OptionKind, discount: f64) -> Result<Self> {
+        positive_or_nan("t", t)?;
+        positive_or_nan("forward", forward)?;
+        positive_or_nan("strike", strike)?;
+        positive_or_nan("discount", discount)?;
+        Ok(Self { forward, strike, t, kind, discount })
+    }
+
+    /// From a spot, with a continuously compounded rate and dividend yield.
+    pub fn on_spot(
+        spot: f64,
+        strike: f64,
+        t: f64,
+        kind: OptionKind,
+        rate: f64,
+        dividend_yield: f64,
+    ) -> Result<Self> {
+        positive_or_nan("spot", spot)?;
+        require(!rate.is_infinite(), "rate", rate, "must be finite")?;
+        require(!dividend_yield.is_infinite(), "dividend_yield", dividend_yield, "must be finite")?;
+        Self::new(spot * ((rate - dividend_yield) * t).exp(), strike, t, kind, (-rate * t).exp())
+    }
+
+    fn is_unknown(&self) -> bool {
+        (self.forward + self.strike + self.t + self.discount).is_nan()
+    }
+
+    fn intrinsic(&self) -> f64 {
+        match self.kind {
+            OptionKind::Call => (self.forward - self.strike).max(0.0),
+            OptionKind::Put => (self.strike - self.forward).max(0.0),
+        }
+    }
+
+    fn scale(&self) -> f64 {
+        self.forward.sqrt() * self.strike.sqrt()
+    }
+
+    /// The discounted price.
+    pub fn price(&self, vol: f64) -> Result<f64> {
+        let usable = vol.is_nan() || (0.0..f64::INFINITY).contains(&vol);
+        require(usable, "vol", vol, "must be finite and not negative")?;
+        if self.is_unknown() || vol.is_nan() {
+            return Ok(f64::NAN);
+        }
+        let k = log_moneyness(self.strike, self.forward);
+        let time_value = self.scale() * normalised_time_value(k, vol * self.t.sqrt());
+        Ok(self.discount * (self.intrinsic() + time_value.min(self.forward.min(self.strike))))
+    }
+
+    /// The vol that gives `price`: zero at intrinsic value, and an error outside the price's bounds.
+    pub fn implied_vol(&self, price: f64) -> Result<f64> {
+        if self.is_unknown() || price.is_nan() {
+            return Ok(f64::NAN);
+        }
+        let intrinsic = self.intrinsic();
+        let time_value = price / self.discount - intrinsic;
+        let larger = self.forward.max(self.strike);
+        let rounding = if intrinsic > 0.0 { INTRINSIC_ROUNDING * larger } else { 0.0 };
+        if time_value.abs() <= rounding {
+            return Ok(0.0);
+        }
+        if time_value < 0.0 {
+            return Err(self.below_floor(price));
+        }
+        let k = log_moneyness(self.strike, self.forward);
+        let solved = (time_value < self.forward.min(self.strike)).then(|| {
+            Jaeckel::<DefaultSpecialFn>::implied_total_volatility(
+                -k.abs(),
+                time_value / self.scale(),
+            )
+        });
+        match solved.flatten() {
+            Some(deviation) if deviation > 0.0 && deviation.is_finite() => {
+                Ok(deviation / self.t.sqrt())
+            }
+            _ if time_value < 0.5 * self.forward.min(self.strike) => {
+                Err(Error::invalid("price", price, "is too small for a vol to be found"))
+            }
+            _ => Err(self.above_ceiling(price)),
+        }
+    }
+
+    /// [`Self::implied_vol`], where a vol outside `bounds` is an error too. It is never clamped.
+    pub fn implied_vol_within(&self, price: f64, (low, high): (f64, f64)) -> Result<f64> {
+        let vol = self.implied_vol(price)?;
+        if vol < low || vol > high {
+            let rule = format!("implies a vol of {vol}, outside the bounds {low} to {high}");
+            return Err(Error::invalid("price", price, rule));
+        }
+        Ok(vol)
+    }
+
+    fn below_floor(&self, price: f64) -> Error {
+        let rule = match self.discount * self.intrinsic() {
+            0.0 => "must not be negative".to_owned(),
+            floor => format!(
+                "is below the discounted intrinsic value {}, so no vol gives it; \
+                 check the forward, {}, and the rate and dividends behind it",
+                rounded(floor),
+                rounded(self.forward)
+            ),
+        };
+        Error::invalid("price", price, rule)
+    }
+
+    fn above_ceiling(&self, price: f64) -> Error {
+        let (name, ceiling) = match self.kind {
+            OptionKind::Call => ("forward", self.forward),
+            OptionKind::Put => ("strike", self.strike),
+        };
+        let ceiling = rounded(self.discount * ceiling);
+        let rule = format!("must be below the discounted {name}, {ceiling}, or no vol gives it");
+        Error::invalid("price", price, rule)
+    }
+}
+
+/// Eight significant digits, for messages.
+fn rounded(value: f64) -> f64 {
+    format!("{value:.7e}").parse().unwrap_or(value)
+}
+
+/// `ln(strike / forward)`, to full relative precision near the money too.
+#[inline]
+pub fn log_moneyness(strike: f64, forward: f64) -> f64 {
+    let ratio = strike / forward;
+    if (0.5..2.0).contains(&ratio) {
+        ((strike - forward) / forward).ln_1p()
+    } else if ratio.is_normal() {
+        ratio.ln()
+    } else {
+        strike.ln() - forward.ln()
+    }
+}
+
+/// The out-of-the-money price over `sqrt(forward * strike)`, at standard deviation `deviation`.
+pub(crate) fn normalised_time_value(k: f64, deviation: f64) -> f64 {
+    // Beyond these the price is its limit to the last bit, and squares would overflow.
+    if deviation <= 1e-3 * k.abs() {
+        return 0.0;
+    }
+    let formula = PriceBlackScholesNormalised::builder().log_moneyness(-k.abs());
+    formula.total_volatility(deviation.min(1e3)).build_unchecked().calculate::<DefaultSpecialFn>()
+}

@@ -1,0 +1,55 @@
+//! What the local shape of a smile implies about the risk-neutral distribution.
+//!
+//! Gatheral and Jacquier, *Arbitrage-free SVI volatility surfaces* (2014), section 2.2.
+
+use std::f64::consts::TAU;
+
+/// Total variance and its first two derivatives in `k`, at one point.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Shape {
+    pub k: f64,
+    pub w: f64,
+    pub w1: f64,
+    pub w2: f64,
+}
+
+impl Shape {
+    /// The density factor, GJ (2.1). The density has its sign.
+    #[inline(always)]
+    pub fn g(self) -> f64 {
+        let inverse = 1.0 / self.w;
+        let lead = 1.0 - 0.5 * self.k * self.w1 * inverse;
+        lead * lead - 0.25 * self.w1 * self.w1 * (inverse + 0.25) + 0.5 * self.w2
+    }
+
+    /// The partial derivatives of `g` in `(k, w, w1, w2)`.
+    #[inline(always)]
+    pub fn g_partials(self) -> [f64; 4] {
+        let inverse = 1.0 / self.w;
+        let ratio = self.w1 * inverse;
+        let lead = 1.0 - 0.5 * self.k * ratio;
+        [
+            -lead * ratio,
+            ratio * (lead * self.k * inverse + 0.25 * ratio),
+            -lead * self.k * inverse - 0.5 * self.w1 * (inverse + 0.25),
+            0.5,
+        ]
+    }
+
+    #[inline(always)]
+    pub fn d1(self) -> f64 {
+        (0.5 * self.w - self.k) / self.w.sqrt()
+    }
+
+    #[inline(always)]
+    pub fn d2(self) -> f64 {
+        (-0.5 * self.w - self.k) / self.w.sqrt()
+    }
+
+    /// The density of `ln(S / F)` at `k`.
+    #[inline(always)]
+    pub fn density(self) -> f64 {
+        let d2 = self.d2();
+        self.g() * (-0.5 * d2 * d2).exp() / (TAU * self.w).sqrt()
+    }
+}

@@ -1,0 +1,102 @@
+//! The crate's one error type.
+
+use std::path::PathBuf;
+
+/// Shorthand for results that fail with [`Error`].
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Why a call was refused.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A number breaks a rule.
+    #[error("{quantity} = {value:?}{}: {rule}", place(*index))]
+    Invalid {
+        /// The argument or derived quantity.
+        quantity: &'static str,
+        /// Its value.
+        value: f64,
+        /// What it has to satisfy.
+        rule: String,
+        /// Its position, when it came from an array.
+        index: Option<usize>,
+    },
+    /// Arguments do not fit together, or something needed is absent.
+    #[error("{0}")]
+    Usage(String),
+    /// Stored text is not a surface that this release can read.
+    #[error("{0}")]
+    Format(String),
+    /// The operating system refused to read or write a file.
+    #[error("{path:?}: {source}")]
+    Io {
+        /// The file.
+        path: PathBuf,
+        /// The refusal.
+        source: std::io::Error,
+    },
+}
+
+fn place(index: Option<usize>) -> String {
+    index.map_or_else(String::new, |index| format!(" at index {index}"))
+}
+
+impl Error {
+    #[cold]
+    pub(crate) fn invalid(quantity: &'static str, value: f64, rule: impl Into<String>) -> Self {
+        Self::Invalid { quantity, value, rule: rule.into(), index: None }
+    }
+
+    /// Records the array position that an [`Error::Invalid`] refers to.
+    #[must_use]
+    pub fn at(mut self, position: usize) -> Self {
+        if let Self::Invalid { index, .. } = &mut self {
+            *index = Some(position);
+        }
+        self
+    }
+}
+
+#[inline]
+pub(crate) fn require(holds: bool, quantity: &'static str, value: f64, rule: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::invalid(quantity, value, rule)) }
+}
+
+const POSITIVE: &str = "must be positive and finite";
+
+/// For values that are stored, where NaN has no meaning.
+pub(crate) fn positive(quantity: &'static str, value: f64) -> Result<()> {
+    require(value > 0.0 && value.is_finite(), quantity, value, POSITIVE)
+}
+
+#[inline(always)]
+fn out_of_range(value: f64) -> bool {
+    (value <= 0.0) | (value == f64::INFINITY)
+}
+
+/// For points of evaluation, where NaN in gives NaN out.
+#[inline]
+pub(crate) fn positive_or_nan(quantity: &'static str, value: f64) -> Result<()> {
+    require(!out_of_range(value), quantity, value, POSITIVE)
+}
+
+/// [`positive_or_nan`] on an array. The first pass has no early exit, so it vectorises.
+pub(crate) fn all_positive_or_nan(quantity: &'static str, values: &[f64]) -> Result<()> {
+    if values.iter().fold(false, |bad, &value| bad | out_of_range(value)) {
+        for (index, &value) in values.iter().enumerate() {
+            let checked = positive_or_nan(quantity, value);
+            checked.map_err(|error| if values.len() > 1 { error.at(index) } else { error })?;
+        }
+    }
+    Ok(())
+}
+
+/// An input column has one value for each output, or one value for all of them.
+pub(crate) fn broadcastable(quantity: &str, values: &[f64], outputs: usize) -> Result<()> {
+    match values.len() {
+        length if length == outputs || length == 1 => Ok(()),
+        length => {
+            Err(Error::Usage(format!("{quantity} has {length} values for {outputs} outputs")))
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! Implied-volatility surfaces with no static arbitrage at any strike or time.
+//!
+//! Throughout, `k = ln(strike / forward)`, `t` is in years and `w = vol^2 t` is total variance.
+
+pub mod black;
+mod density;
+pub mod errors;
+mod math;
+pub mod raw;
+#[cfg(test)]
+mod testing;
+pub mod types;
+
+pub use errors::{Error, Result};
+pub use raw::RawSvi;
+pub use types::{OptionKind, SmileQuotes};
