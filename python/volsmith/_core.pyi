@@ -1,0 +1,12 @@
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+__all__ = ["__version__", "black_implied_vol", "black_price", "black_reasons"]
+
+__version__: str
+
+def black_price(columns: Sequence[ArrayLike]) -> Any: ...
+def black_implied_vol(columns: Sequence[ArrayLike], bounds: tuple[float, float], strict: bool) -> Any: ...
+def black_reasons(rows: Sequence[Sequence[float]], bounds: tuple[float, float]) -> list[str]: ...

@@ -1,0 +1,40 @@
+//! The core's errors as the exceptions of `volsmith.errors`.
+
+use pyo3::prelude::*;
+use volsmith::Error;
+
+pub trait OrRaise<T> {
+    fn or_raise(self) -> PyResult<T>;
+}
+
+impl<T> OrRaise<T> for volsmith::Result<T> {
+    #[inline]
+    fn or_raise(self) -> PyResult<T> {
+        self.map_err(raise)
+    }
+}
+
+#[cold]
+pub fn raise(error: Error) -> PyErr {
+    Python::attach(|py| exception(py, error).map_or_else(|failure| failure, PyErr::from_value))
+}
+
+/// A `VolsmithError` with this message.
+pub fn usage(message: impl Into<String>) -> PyErr {
+    raise(Error::Usage(message.into()))
+}
+
+fn exception(py: Python<'_>, error: Error) -> PyResult<Bound<'_, PyAny>> {
+    let (classes, message) = (py.import("volsmith.errors")?, error.to_string());
+    match error {
+        Error::Invalid { quantity, value, rule, index } => {
+            classes.call_method1("InvalidValueError", (message, quantity, value, rule, index))
+        }
+        Error::Format(_) => classes.call_method1("FormatError", (message,)),
+        Error::Io { path, source } => {
+            let cause = PyErr::from(source).into_value(py);
+            classes.call_method1("file_error", (path, cause))
+        }
+        _ => classes.call_method1("VolsmithError", (message,)),
+    }
+}
