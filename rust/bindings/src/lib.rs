@@ -3,6 +3,7 @@
 mod arrays;
 mod black;
 mod errors;
+mod quotes;
 
 use pyo3::prelude::*;
 
@@ -10,5 +11,6 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     black::register(module)?;
+    quotes::register(module)?;
     Ok(())
 }

@@ -2,6 +2,7 @@
 //!
 //! Throughout, `k = ln(strike / forward)`, `t` is in years and `w = vol^2 t` is total variance.
 
+pub mod arbitrage;
 pub mod black;
 mod density;
 pub mod errors;

@@ -1,0 +1,8 @@
+"""Option chains: reading them, and what they hold."""
+
+from ._arbitrage import QuoteArbitrage, QuoteViolation
+from ._chain import Chain
+from ._dropped import Dropped, DroppedQuote
+from ._expiry import Expiry
+
+__all__ = ["Chain", "Dropped", "DroppedQuote", "Expiry", "QuoteArbitrage", "QuoteViolation"]

@@ -1,0 +1,161 @@
+"""The chain: for each expiry a time, a forward, a discount and implied vols."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._arrays import Floats, broadcast
+from ..errors import ChainError, VolsmithError, invalid
+from . import _arbitrage
+from ._dropped import Dropped, Reason
+from ._expiry import Expiry, Ints, Mask, groups
+
+# Two values of one expiry's forward or discount may differ by this much, relatively.
+_SAME = 1e-9
+
+
+@dataclass(frozen=True, repr=False)
+class Chain:
+    """Implied vols by expiry and strike, made by `read_chain` or `Chain.from_vols`.
+
+    `expiries` ascend in time and none is empty. `dropped` has each quote that was left out, so
+    that `quotes_read == quotes_used + len(dropped)`. `warnings` say what was assumed or looks
+    wrong.
+    """
+
+    expiries: tuple[Expiry, ...]
+    dropped: Dropped
+    warnings: tuple[str, ...] = ()
+    _notes: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+
+    @classmethod
+    def from_vols(
+        cls,
+        *,
+        t: ArrayLike,
+        strike: ArrayLike,
+        forward: ArrayLike,
+        bid_iv: ArrayLike | None = None,
+        ask_iv: ArrayLike | None = None,
+        iv: ArrayLike | None = None,
+        discount: ArrayLike | None = None,
+    ) -> Chain:
+        """A chain of quotes given as arrays that broadcast: `bid_iv` and `ask_iv`, or else `iv`.
+
+        Nothing is screened. A quote with a NaN, or with its bid above its ask, goes to `dropped`,
+        with its index as its row. A value that no quote can have raises.
+        """
+        if (bid_iv is None) != (ask_iv is None) or (iv is None) == (bid_iv is None):
+            raise VolsmithError("give both bid_iv and ask_iv, or else iv alone")
+        given = {"t": t, "strike": strike, "forward": forward}
+        given["discount"] = 1.0 if discount is None else discount
+        vols = {"bid_iv": bid_iv, "ask_iv": ask_iv, "iv": iv}
+        given |= {name: vol for name, vol in vols.items() if vol is not None}
+        arrays = np.broadcast_arrays(*broadcast(list(given), list(given.values())))
+        column = {name: array.ravel() for name, array in zip(given, arrays, strict=True)}
+        for name, values in column.items():
+            _require_possible(name, values, may_be_zero=name in vols)
+        bid, ask = (column[name if iv is None else "iv"] for name in ("bid_iv", "ask_iv"))
+        unplaced = np.isnan([values for name, values in column.items() if name not in vols]).any(0)
+        reason = np.select(
+            [unplaced, ~(bid > 0) & ~(ask > 0), np.isnan(bid), np.isnan(ask), bid > ask],
+            [Reason.UNREADABLE, Reason.NO_QUOTE, Reason.ZERO_BID, Reason.NO_ASK, Reason.CROSSED],
+        )
+        kept, out = np.flatnonzero(reason == 0), np.flatnonzero(reason)
+        dropped = Dropped(out, reason[out], column["strike"][out], np.zeros(out.size))
+        if not kept.size:
+            raise ChainError(f"there is no usable quote (dropped: {dropped})")
+        spread = np.full(bid.size, iv is None)
+        expiries = []
+        for group in groups(column["t"][kept], column["strike"][kept]):
+            at = kept[group]
+            time, level, factor = (
+                _shared(column, name, at) for name in ("t", "forward", "discount")
+            )
+            quotes = column["strike"][at], bid[at], ask[at], spread[at], at
+            expiries.append(make_expiry(f"t={time:.6g}", time, level, factor, *quotes))
+        return cls(tuple(expiries), dropped, (), (("Source", "arrays of vols, not screened"),))
+
+    @property
+    def quotes_used(self) -> int:
+        """The number of quotes in `expiries`."""
+        return sum(len(expiry) for expiry in self.expiries)
+
+    @property
+    def quotes_read(self) -> int:
+        """The number of quotes in the source. A row with a call and a put holds two."""
+        return self.quotes_used + len(self.dropped)
+
+    def explain(self) -> str:
+        """How the source was understood: its columns, clock and forwards, and what was dropped."""
+        counts = (
+            f"{self.quotes_read:,} read = {self.quotes_used:,} used + {len(self.dropped):,} dropped"
+        )
+        notes = [*self._notes, ("Quotes", counts), ("Dropped", str(self.dropped))]
+        notes += [("Warning", warning) for warning in self.warnings]
+        width = max(len(topic) for topic, _ in notes) + 2
+        return "\n".join(f"{topic:<{width}}{text}" for topic, text in notes)
+
+    def check_arbitrage(self, *, calendar: bool = True) -> _arbitrage.QuoteArbitrage:
+        """Vertical, butterfly and calendar arbitrage in the quotes themselves, with no model.
+
+        Pass `calendar=False` where each expiry has its own underlying, as with VIX.
+        """
+        return _arbitrage.check(self.expiries, calendar)
+
+    @cached_property
+    def _tradable(self) -> tuple[list[int], list[tuple[int, int]]]:
+        return _core.tradable_arbitrage(_arbitrage.smiles(self.expiries))
+
+    def _tradable_arbitrage(self) -> tuple[list[int], list[tuple[int, int]]]:
+        """The indices of the expiries, and of the pairs, that hold arbitrage at bid and ask."""
+        within, between = self._tradable
+        return list(within), list(between)
+
+    def __repr__(self) -> str:
+        first, last = self.expiries[0].label, self.expiries[-1].label
+        count = len(self.expiries)
+        span = f"1 expiry, {first}" if count == 1 else f"{count} expiries, {first} to {last}"
+        return f"<Chain: {span}; {self.quotes_used:,} quotes, {len(self.dropped):,} dropped>"
+
+
+def make_expiry(
+    label: str,
+    t: float,
+    forward: float,
+    discount: float,
+    strike: Floats,
+    bid: Floats,
+    ask: Floats,
+    has_spread: Mask,
+    row: Ints,
+) -> Expiry:
+    """An expiry from vols in order of strike. Where there is no spread, `bid` equals `ask`."""
+    with np.errstate(over="ignore", under="ignore", divide="ignore"):
+        k = np.log(strike / forward)
+    k = np.where(np.isfinite(k), k, np.log(strike) - np.log(forward))
+    bid_iv, ask_iv = (np.where(has_spread, side, np.nan) for side in (bid, ask))
+    iv = ask - (ask - bid) / 2
+    return Expiry(label, t, forward, discount, strike, k, iv, bid_iv, ask_iv, row)
+
+
+def _require_possible(name: str, values: Floats, may_be_zero: bool) -> None:
+    wrong = np.flatnonzero(np.isinf(values) | (values < 0 if may_be_zero else values <= 0))
+    if wrong.size:
+        rule = "must be finite and not negative" if may_be_zero else "must be positive and finite"
+        raise invalid(name, values[wrong[0]], rule, int(wrong[0]) if values.size > 1 else None)
+
+
+def _shared(column: dict[str, Floats], name: str, at: Ints) -> float:
+    """The one value that the quotes of an expiry have."""
+    values, first = column[name], at.min()
+    other = at[np.abs(values[at] - values[first]) > _SAME * values[first]]
+    if other.size:
+        rule = f"must equal {float(values[first])!r}, as at index {first}, which has the same t"
+        raise invalid(name, values[other.min()], rule, int(other.min()))
+    return float(values[first])

@@ -1,0 +1,79 @@
+"""The quotes of one expiry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import Floats
+
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def frozen(values: Any, dtype: type[np.generic]) -> NDArray[Any]:
+    """A contiguous copy that cannot be made writeable again."""
+    return np.frombuffer(np.asarray(values, dtype=dtype).tobytes(), dtype=dtype)
+
+
+def groups(key: NDArray[Any], within: NDArray[Any]) -> list[Ints]:
+    """The positions of each value of `key`, in ascending order of `key` and then of `within`."""
+    order = np.lexsort((within, key))
+    ordered = key[order]
+    return np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1) if order.size else []
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expiry:
+    """One expiry of a `Chain`, which makes it. The arrays are read-only and sorted by strike.
+
+    `iv` is half way between `bid_iv` and `ask_iv`, or the one vol given, and those two are then
+    NaN. `discount` is 1 when nothing tells it. `row` is where each quote stood in the source.
+    """
+
+    label: str
+    t: float
+    forward: float
+    discount: float
+    strike: Floats
+    k: Floats
+    iv: Floats
+    bid_iv: Floats
+    ask_iv: Floats
+    row: Ints
+
+    def __post_init__(self) -> None:
+        for name in ("t", "forward", "discount"):
+            object.__setattr__(self, name, float(getattr(self, name)))
+        for name in ("strike", "k", "iv", "bid_iv", "ask_iv", "row"):
+            dtype = np.int64 if name == "row" else np.float64
+            object.__setattr__(self, name, frozen(getattr(self, name), dtype))
+
+    def _values(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, field.name) for field in fields(self))
+
+    def __len__(self) -> int:
+        return len(self.strike)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Expiry):
+            return NotImplemented
+        return all(
+            np.array_equal(a, b, equal_nan=True) if isinstance(a, np.ndarray) else a == b
+            for a, b in zip(self._values(), other._values(), strict=True)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.t, self.forward, self.iv.tobytes()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Expiry, self._values()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Expiry {self.label}: t={self.t:.6g}, forward={self.forward:.8g}, "
+            f"discount={self.discount:.6g}, {len(self)} quotes>"
+        )

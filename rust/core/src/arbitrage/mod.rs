@@ -1,0 +1,3 @@
+//! Checks for static arbitrage.
+
+pub mod quotes;
