@@ -14,11 +14,16 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
+    /// The term whose square leads `g`.
+    #[inline(always)]
+    pub fn lead(self) -> f64 {
+        1.0 - 0.5 * self.k * self.w1 * (1.0 / self.w)
+    }
+
     /// The density factor, GJ (2.1). The density has its sign.
     #[inline(always)]
     pub fn g(self) -> f64 {
-        let inverse = 1.0 / self.w;
-        let lead = 1.0 - 0.5 * self.k * self.w1 * inverse;
+        let (lead, inverse) = (self.lead(), 1.0 / self.w);
         lead * lead - 0.25 * self.w1 * self.w1 * (inverse + 0.25) + 0.5 * self.w2
     }
 
@@ -26,8 +31,7 @@ impl Shape {
     #[inline(always)]
     pub fn g_partials(self) -> [f64; 4] {
         let inverse = 1.0 / self.w;
-        let ratio = self.w1 * inverse;
-        let lead = 1.0 - 0.5 * self.k * ratio;
+        let (lead, ratio) = (self.lead(), self.w1 * inverse);
         [
             -lead * ratio,
             ratio * (lead * self.k * inverse + 0.25 * ratio),

@@ -4,14 +4,17 @@
 
 pub mod arbitrage;
 pub mod black;
+pub mod calibration;
 mod density;
 pub mod errors;
 mod math;
 pub mod raw;
+pub mod surface;
 #[cfg(test)]
 mod testing;
 pub mod types;
 
 pub use errors::{Error, Result};
 pub use raw::RawSvi;
+pub use surface::{Extrapolation, Surface};
 pub use types::{OptionKind, SmileQuotes};

@@ -1,6 +1,7 @@
 //! Plain values that several modules share.
 
 use crate::errors::{Error, Result, positive, require};
+use crate::math::median;
 
 /// Which side of the strike an option pays on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +59,27 @@ impl SmileQuotes {
         order.sort_by(|&i, &j| k[i].total_cmp(&k[j]).then(vol[i].total_cmp(&vol[j])));
         let sorted = |column: &[f64]| order.iter().map(|&i| column[i]).collect();
         Ok(Self { t, k: sorted(k), vol: sorted(vol), weight: sorted(weight) })
+    }
+
+    /// The median vol of the five quotes nearest the money, or of three if there are few.
+    pub fn atm_vol(&self) -> f64 {
+        let count = self.k.len();
+        let width = if count < 10 { count.min(3) } else { 5 };
+        let from =
+            self.k.partition_point(|&k| k < 0.0).saturating_sub(width / 2).min(count - width);
+        median(&mut self.vol[from..from + width].to_vec())
+    }
+
+    /// How ragged the smile is: the median, over the inner quotes, of how far the logarithm of a
+    /// vol lies from the line through its two neighbours. Zero for fewer than five quotes.
+    pub fn scatter(&self) -> f64 {
+        let off_line = |(k, vol): (&[f64], &[f64])| {
+            let along = if k[2] > k[0] { (k[1] - k[0]) / (k[2] - k[0]) } else { 0.5 };
+            vol[1] / (vol[0] + along * (vol[2] - vol[0]))
+        };
+        let ratios = self.k.windows(3).zip(self.vol.windows(3)).map(off_line);
+        let mut sizes: Vec<f64> = ratios.map(|ratio| ratio.max(1.0 / ratio)).collect();
+        if sizes.len() < 3 { 0.0 } else { median(&mut sizes).ln() }
     }
 
     pub(crate) fn distinct_strikes(&self) -> usize {

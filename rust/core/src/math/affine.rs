@@ -35,6 +35,12 @@ impl Affine {
         (self.slope.abs() + self.error) * INFLATE
     }
 
+    /// Whether the function is certainly above zero throughout.
+    #[inline(always)]
+    pub fn is_positive(self) -> bool {
+        self.reach() < self.centre
+    }
+
     /// Unbounded unless the function is certainly positive.
     #[inline(always)]
     pub fn inverse(self) -> Self {

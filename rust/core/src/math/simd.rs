@@ -5,10 +5,18 @@
 
 use pulp::Arch;
 
+/// Runs `job` as compiled for `level`. The bound matters: a closure that is not known to be
+/// `FnOnce` is called through a shim, which is compiled for the baseline.
+#[inline(always)]
+pub fn run<R>(level: Arch, job: impl FnOnce() -> R) -> R {
+    level.dispatch(job)
+}
+
 /// `out[i] = kernel(x[i], y[i])`, where a column of one value stands for all rows.
 #[inline(always)]
 pub fn map(level: Arch, x: &[f64], y: &[f64], out: &mut [f64], kernel: impl Fn(f64, f64) -> f64) {
-    level.dispatch(
+    run(
+        level,
         #[inline(always)]
         move || match (x, y) {
             (&[x], &[y]) => out.fill(kernel(x, y)),

@@ -1,0 +1,207 @@
+//! Interval proofs that a whole family of smiles has no butterfly arbitrage.
+//!
+//! The real line is covered by three charts of `k = K / Y`, so infinity is the ordinary point
+//! `Y = 0`. With `W = Y w`, `g W^2` is a polynomial in the family's parameter. On each cell of a
+//! chart its Bernstein coefficients are enclosed, rounding included. If none can be negative the
+//! cell is proved; otherwise the cell or the parameter's range is halved.
+
+use crate::math::affine::Affine;
+use crate::math::polynomial::halve;
+use crate::raw::RawSvi;
+
+/// The outcome of an interval proof.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verdict {
+    /// Proved for every strike and every member of the family.
+    Free,
+    /// The density is certainly negative at a point.
+    Violated {
+        /// The log-moneyness of that point.
+        k: f64,
+        /// How far along the family it is, from 0 to 1.
+        weight: f64,
+    },
+    /// Neither was established. This never counts as free.
+    Undecided,
+}
+
+/// Enclosures that a proof may examine before it gives up. Market smiles take a few hundred.
+const BUDGET: u32 = 200_000;
+/// Halvings of the parameter's range.
+const MAX_DEPTH: u32 = 52;
+
+#[derive(Clone, Copy)]
+struct Cell {
+    /// 0 for `|k| <= 1`, where `K` runs; -1 or 1 for a wing, where `K` is that and `Y` runs.
+    side: f64,
+    low: f64,
+    high: f64,
+}
+
+impl Cell {
+    fn coordinates(self) -> (Affine, Affine) {
+        let running = Affine::spanning(self.low, self.high);
+        if self.side == 0.0 { (running, 1.0.into()) } else { (self.side.into(), running) }
+    }
+
+    fn middle(self) -> f64 {
+        0.5 * (self.low + self.high)
+    }
+
+    fn k(self) -> f64 {
+        if self.side == 0.0 { self.middle() } else { self.side / self.middle() }
+    }
+}
+
+/// The factors of `g W^2 = (W - tilt)^2 - D^2 W Y / 4 + W^2 (bend - D^2 / 16)` on a cell.
+#[derive(Clone, Copy)]
+struct Terms {
+    w: Affine,
+    d: Affine,
+    /// `K D / 2`
+    tilt: Affine,
+    /// `w'' / 2`
+    bend: Affine,
+}
+
+impl Terms {
+    fn of(smile: &RawSvi, k: Affine, y: Affine) -> Self {
+        let (u, height) = (k - y * smile.m, y * smile.sigma);
+        let radius = Affine::hypot(u, height);
+        let (side, inverse) = (1f64.copysign(u.centre), radius.inverse());
+        // radius - |u|, in a form that does not cancel in the wings.
+        let excess = height * height * (radius + u * side).inverse();
+        let (slope, sine) = (smile.rho + side, height * inverse);
+        let d = (Affine::from(1.0) * slope - excess * inverse * side) * smile.b;
+        Self {
+            w: y * smile.a + (u * slope + excess) * smile.b,
+            d,
+            tilt: k * d * 0.5,
+            bend: sine * sine * (y * inverse) * (0.5 * smile.b),
+        }
+    }
+}
+
+/// Of a product of two linear forms, in the basis `(1 - x)^2, x (1 - x), x^2`.
+fn product(p: [Affine; 2], q: [Affine; 2]) -> [Affine; 3] {
+    [p[0] * q[0], p[0] * q[1] + p[1] * q[0], p[1] * q[1]]
+}
+
+/// Bernstein coefficients in the weight of `late`.
+fn blend_coefficients(early: Terms, late: Terms, y: Affine) -> [Affine; 5] {
+    let (w, d) = ([early.w, late.w], [early.d, late.d]);
+    let lead = [early.w - early.tilt, late.w - late.tilt];
+    let (ww, dd, ll) = (product(w, w), product(d, d), product(lead, lead));
+    // g W^2 = ll * 1 + ww * bend - dd * drag, with every factor written at degree two.
+    let bend = [early.bend, early.bend + late.bend, late.bend];
+    let wy = w.map(|w| w * y * 0.25);
+    let wy = [wy[0], wy[0] + wy[1], wy[1]];
+    let drag: [Affine; 3] = std::array::from_fn(|i| wy[i] + ww[i] * 0.0625);
+    let mut sum = [Affine::from(0.0); 5];
+    for i in 0..3 {
+        for (j, one) in [1.0, 2.0, 1.0].into_iter().enumerate() {
+            sum[i + j] = sum[i + j] + (ll[i] * one + ww[i] * bend[j] - dd[i] * drag[j]);
+        }
+    }
+    std::array::from_fn(|i| sum[i] * [1.0, 0.25, 1.0 / 6.0, 0.25, 1.0][i])
+}
+
+/// Bernstein coefficients, up to a positive factor, in `shift / (w + shift)`.
+fn shift_coefficients(terms: Terms, y: Affine) -> [Affine; 3] {
+    let Terms { w, d, tilt, bend } = terms;
+    let (lead, dd) = (w - tilt, d * d);
+    let (level, drag) = (w * w * (bend - dd * 0.0625), dd * w * y);
+    [lead * lead + level - drag * 0.25, lead * w + level - drag * 0.125, w * w + level]
+}
+
+enum Finding {
+    Holds,
+    /// The cell is too wide to tell.
+    Blurred,
+    /// At the cell's middle and this parameter.
+    Negative(f64),
+}
+
+/// The sign of a polynomial on `span`. `known` marks ends already shown not to be negative.
+fn examine<const N: usize>(
+    mut coefficients: [Affine; N],
+    known: [bool; 2],
+    span: (f64, f64),
+    depth: u32,
+    budget: &mut u32,
+) -> Finding {
+    *budget = budget.saturating_sub(1);
+    let (first, last) = (coefficients[0], coefficients[N - 1]);
+    for (end, known, at) in [(first, known[0], span.0), (last, known[1], span.1)] {
+        if !known && !end.is_positive() {
+            return if end.centre < -end.error { Finding::Negative(at) } else { Finding::Blurred };
+        }
+    }
+    let doubtful = coefficients[1..N - 1].iter().filter(|c| !c.is_positive());
+    let Some(lowest) = doubtful.map(|c| c.centre).reduce(f64::min) else {
+        return Finding::Holds;
+    };
+    let sags = lowest < 0.5 * first.centre.min(last.centre);
+    if !sags || depth == MAX_DEPTH || *budget == 0 {
+        return Finding::Blurred;
+    }
+    let (mut lower, middle) = (coefficients, 0.5 * (span.0 + span.1));
+    halve(&mut coefficients, &mut lower);
+    match examine(lower, [known[0], false], (span.0, middle), depth + 1, budget) {
+        Finding::Holds => {
+            examine(coefficients, [true, known[1]], (middle, span.1), depth + 1, budget)
+        }
+        other => other,
+    }
+}
+
+/// Covers the line with cells that `judge` accepts, widest first.
+fn cover(mut judge: impl FnMut(Affine, Affine, &mut u32) -> Finding) -> Verdict {
+    let charts = [(0.0, -1.0, 0.0), (0.0, 0.0, 1.0), (-1.0, 0.0, 1.0), (1.0, 0.0, 1.0)];
+    let charts = charts.map(|(side, low, high)| Cell { side, low, high });
+    let mut pending = std::collections::VecDeque::from(charts);
+    let (mut budget, mut verdict) = (BUDGET, Verdict::Free);
+    while let Some(cell) = pending.pop_front() {
+        let ((k, y), middle) = (cell.coordinates(), cell.middle());
+        match judge(k, y, &mut budget) {
+            Finding::Holds => {}
+            Finding::Negative(weight) => return Verdict::Violated { k: cell.k(), weight },
+            Finding::Blurred if budget == 0 => return Verdict::Undecided,
+            Finding::Blurred if cell.low < middle && middle < cell.high => {
+                pending.extend([Cell { high: middle, ..cell }, Cell { low: middle, ..cell }]);
+            }
+            Finding::Blurred => verdict = Verdict::Undecided,
+        }
+    }
+    verdict
+}
+
+fn examine_shift(terms: Terms, y: Affine, budget: &mut u32) -> Finding {
+    examine(shift_coefficients(terms, y), [true, false], (0.0, 1.0), 0, budget)
+}
+
+/// Every `(1 - weight) early + weight late`, for two smiles that are each free.
+pub(crate) fn prove_blend(early: &RawSvi, late: &RawSvi) -> Verdict {
+    if early == late || (early.b == 0.0 && late.b == 0.0) {
+        return Verdict::Free;
+    }
+    cover(|k, y, budget| {
+        let terms = [early, late].map(|smile| Terms::of(smile, k, y));
+        // Against a flat smile, g W^2 vanishes at infinity and proves nothing there. But the blend
+        // is then the other smile shifted up and scaled down, and scaling down is always safe.
+        if let Some(flat) = [early, late].iter().position(|smile| smile.b == 0.0)
+            && matches!(examine_shift(terms[1 - flat], y, budget), Finding::Holds)
+        {
+            return Finding::Holds;
+        }
+        examine(blend_coefficients(terms[0], terms[1], y), [true; 2], (0.0, 1.0), 0, budget)
+    })
+}
+
+/// Every `smile + shift` with `shift >= 0`, for a free smile. The weight is `shift / (w + shift)`.
+pub(crate) fn prove_shift(smile: &RawSvi) -> Verdict {
+    if smile.b == 0.0 {
+        return Verdict::Free;
+    }
+    cover(|k, y, budget| examine_shift(Terms::of(smile, k, y), y, budget))
+}

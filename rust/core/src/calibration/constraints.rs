@@ -1,0 +1,272 @@
+//! The no-arbitrage conditions as rows that must not be negative, with their gradients.
+//!
+//! Each condition is sampled at nodes that move with the smile, from its centre far into both
+//! wings, and every local minimum is followed between the nodes. These rows only steer the fit.
+//! The exact checks have the last word, and where they object the sampling is made stricter.
+
+use super::wings::{LEAST_SLOPE, LEAST_VARIANCE, Node, SIGMAS, Wings};
+use crate::density::Shape;
+use crate::math::hinge::Row;
+use crate::math::tridiagonal::{Vector, ZERO};
+
+/// The room that every row asks for. A penalty leaves rows a little short, and this absorbs it.
+pub const MARGIN: f64 = 1e-4;
+/// Rows on `g` are multiplied by this, so `g` itself is kept above `MARGIN / G_SCALE`.
+const G_SCALE: f64 = 0.1;
+/// Rows with more room than this are left out of a step.
+const NEAR: f64 = 0.02;
+/// The steepest wing allowed, under Lee's bound of 2. There `g` tends to about `2.5e-3`.
+const STEEPEST: f64 = 1.99;
+/// Nodes on each side of a smile's centre, before any refinement.
+const NODES: i32 = 16;
+const MAX_REFINEMENTS: u32 = 4;
+
+/// Below this, the square of `lead = 1 - k w' / (2 w)` in `g` gives way to its tangent.
+const LEAST_LEAD: f64 = 0.1;
+
+/// `g` as the rows hold it: scaled, and never more than `g`.
+///
+/// `g` is positive again where `lead` is well below zero, but no free smile gets there (Fukasawa
+/// 2012), and a descent that strays there is trapped. The tangent leads it back.
+#[inline(always)]
+fn held_g(shape: Shape) -> f64 {
+    let g = shape.g() - (shape.lead() - LEAST_LEAD).min(0.0).powi(2);
+    G_SCALE * g
+}
+
+#[inline(always)]
+fn held_g_partials(shape: Shape) -> [f64; 4] {
+    let (by_lead, ratio) = (-2.0 * (shape.lead() - LEAST_LEAD).min(0.0), 0.5 / shape.w);
+    let lead = [-shape.w1 * ratio, 2.0 * shape.k * shape.w1 * ratio * ratio, -shape.k * ratio, 0.0];
+    let g = shape.g_partials();
+    std::array::from_fn(|i| G_SCALE * (g[i] + by_lead * lead[i]))
+}
+
+/// A smile besides the slices whose `g` is kept positive, because a proof found it wanting.
+#[derive(Clone, Copy, Debug)]
+pub enum Watch {
+    /// This weight of the slice, and the rest of the slice before.
+    Blend(f64),
+    /// The slice with this much added to its total variance.
+    Shift(f64),
+}
+
+/// How closely one slice, and its order with the slice before, is held.
+#[derive(Clone, Debug)]
+pub struct Guard {
+    pub watches: Vec<Watch>,
+    margin: f64,
+    refinements: u32,
+    nodes: Vec<Node>,
+}
+
+/// The node at `position` in `[-1, 1]`. The spacing widens in the wings, where little happens.
+fn node(position: f64) -> Node {
+    Node::at(position * (6.4 + 6.0 * position * position))
+}
+
+impl Guard {
+    pub fn new() -> Self {
+        Self { watches: Vec::new(), margin: MARGIN, refinements: 0, nodes: Self::grid(0) }
+    }
+
+    fn grid(refinements: u32) -> Vec<Node> {
+        let side = NODES << refinements;
+        (-side..=side).map(|i| node(f64::from(i) / f64::from(side))).collect()
+    }
+
+    /// Twice the nodes and twice the margin.
+    pub fn tighten(&mut self) {
+        self.margin *= 2.0;
+        self.refinements = MAX_REFINEMENTS.min(self.refinements + 1);
+        self.nodes = Self::grid(self.refinements);
+    }
+
+    /// Calls `emit` at the nodes where `f` is small, each local minimum moved to its place.
+    /// The flag tells `emit` whether its node is such a minimum.
+    #[inline(always)]
+    fn sample(&self, f: impl Fn(Node) -> f64, mut emit: impl FnMut(Node, f64, bool)) {
+        let values: Vec<f64> = self.nodes.iter().map(|&node| f(node)).collect();
+        let spacing = 2.0 / (values.len() - 1) as f64;
+        for (i, &value) in values.iter().enumerate() {
+            let inner = i > 0 && i + 1 < values.len();
+            let dips = inner && value < values[i - 1] && value <= values[i + 1];
+            let (mut at, mut value) = (self.nodes[i], value);
+            if dips && value - 0.25 * (values[i - 1] + values[i + 1] - 2.0 * value) < NEAR {
+                let point = |i: usize| (i as f64 * spacing - 1.0, values[i]);
+                (at, value) = descend([point(i - 1), point(i), point(i + 1)], at, &f);
+            }
+            // Every other node is enough to warn a step of what it is about to break.
+            if value < self.margin + if dips || i % 2 == 0 { NEAR } else { 0.0 } {
+                emit(at, value - self.margin, dips);
+            }
+        }
+    }
+
+    /// `g > 0` and the bound on the wings.
+    pub fn butterfly(&self, block: usize, smile: &Wings, rows: &mut Vec<Row>) {
+        self.sample(
+            |node| held_g(smile.shape(node)),
+            |node, value, _| {
+                let partials = held_g_partials(smile.shape(node));
+                rows.push(Row {
+                    block,
+                    value,
+                    own: smile.gradient_at_node(node, partials),
+                    before: ZERO,
+                });
+            },
+        );
+        for (index, slope) in [(1, smile.left), (2, smile.right)] {
+            let value = G_SCALE * (STEEPEST - slope) - self.margin;
+            rows.push(Row { block, value, own: axis(index, -G_SCALE), before: ZERO });
+        }
+    }
+
+    /// `late >= early`, relative to a size that grows from `unit^2` at the money like a wing.
+    pub fn calendar(&self, block: usize, pair: [&Wings; 2], unit: f64, rows: &mut Vec<Row>) {
+        let size = |k: f64| unit * (unit * unit + k * k).sqrt();
+        for (host, guest, sign) in [(pair[1], pair[0], 1.0), (pair[0], pair[1], -1.0)] {
+            self.sample(
+                |node| {
+                    let shape = host.shape(node);
+                    sign * (shape.w - guest.w(shape.k)) / size(shape.k)
+                },
+                |node, value, _| {
+                    let k = host.k(node);
+                    let (there, by_w) = (guest.node(k), sign / size(k));
+                    let by_k = -by_w * guest.shape(there).w1
+                        - (value + self.margin) * k / (unit * unit + k * k);
+                    let hosts = host.gradient_at_node(node, [by_k, by_w, 0.0, 0.0]);
+                    let guests = guest.w_gradient(there).map(|slope| -by_w * slope);
+                    let (own, before) = if sign > 0.0 { (hosts, guests) } else { (guests, hosts) };
+                    rows.push(Row { block, value, own, before });
+                },
+            );
+        }
+        for (index, rise) in [(1, pair[1].left - pair[0].left), (2, pair[1].right - pair[0].right)]
+        {
+            let (own, before) = (axis(index, 1.0 / unit), axis(index, -1.0 / unit));
+            rows.push(Row { block, value: rise / unit - self.margin, own, before });
+        }
+    }
+
+    /// `g > 0` on each watched smile, at its local minima.
+    pub fn watched(&self, block: usize, [early, late]: [&Wings; 2], rows: &mut Vec<Row>) {
+        for &watch in &self.watches {
+            let (weight, shift) = match watch {
+                Watch::Blend(weight) => (weight, 0.0),
+                Watch::Shift(shift) => (1.0, shift),
+            };
+            let shape = |k: f64| {
+                let (x, y) = (early.shape(early.node(k)), late.shape(late.node(k)));
+                let mix = |x: f64, y: f64| (1.0 - weight) * x + weight * y;
+                Shape { k, w: mix(x.w, y.w) + shift, w1: mix(x.w1, y.w1), w2: mix(x.w2, y.w2) }
+            };
+            for host in [early, late] {
+                self.sample(
+                    |node| held_g(shape(host.k(node))),
+                    |node, value, dips| {
+                        let k = host.k(node);
+                        let gradient = |smile: &Wings, share: f64| {
+                            let partials = held_g_partials(shape(k)).map(|partial| share * partial);
+                            smile.gradient_at_k(smile.node(k), partials)
+                        };
+                        if dips {
+                            let (own, before) =
+                                (gradient(late, weight), gradient(early, 1.0 - weight));
+                            rows.push(Row { block, value, own, before });
+                        }
+                    },
+                );
+            }
+        }
+    }
+}
+
+/// Successive parabolas from three `(position, value)` points, the middle one lowest.
+#[inline(always)]
+fn descend(mut points: [(f64, f64); 3], mut best: Node, f: &impl Fn(Node) -> f64) -> (Node, f64) {
+    for _ in 0..3 {
+        let [low, middle, high] = points;
+        let (before, after) = (middle.0 - low.0, high.0 - middle.0);
+        let (fall, rise) = (after * (low.1 - middle.1), before * (high.1 - middle.1));
+        let step = 0.5 * (after * fall - before * rise) / (fall + rise);
+        if step.is_nan() || step.abs() < 1e-5 {
+            break;
+        }
+        let at = node(middle.0 + step);
+        let next = (middle.0 + step, f(at));
+        points = match (next.1 < middle.1, step < 0.0) {
+            (true, true) => [low, next, middle],
+            (true, false) => [middle, next, high],
+            (false, true) => [next, middle, high],
+            (false, false) => [low, middle, next],
+        };
+        if next.1 < middle.1 {
+            best = at;
+        }
+    }
+    (best, points[1].1)
+}
+
+fn axis(index: usize, length: f64) -> Vector {
+    let mut vector = ZERO;
+    vector[index] = length;
+    vector
+}
+
+/// Keeps a smile a smile: slopes and variance above zero, and `sigma` within its limits.
+pub fn domain(block: usize, smile: &Wings, unit: f64, rows: &mut Vec<Row>) {
+    let mut push = |value: f64, own: Vector| rows.push(Row { block, value, own, before: ZERO });
+    push(smile.left / unit - LEAST_SLOPE, axis(1, 1.0 / unit));
+    push(smile.right / unit - LEAST_SLOPE, axis(2, 1.0 / unit));
+    push((smile.sigma / (SIGMAS.0 * unit)).ln(), axis(4, 1.0));
+    push((SIGMAS.1 * unit / smile.sigma).ln(), axis(4, -1.0));
+    let own = smile.w_gradient(smile.bottom()).map(|slope| slope / (unit * unit));
+    push(smile.lowest() / (unit * unit) - LEAST_VARIANCE, own);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::tridiagonal::N;
+
+    #[test]
+    fn gradients_match_finite_differences() {
+        let pair = [
+            Wings { a: -0.041, left: 0.092, right: 0.174, m: 0.36, sigma: 0.415 },
+            Wings { a: -0.03, left: 0.11, right: 0.16, m: 0.33, sigma: 0.38 },
+        ];
+        // A fine grid, so that each minimum is found well enough to be stationary.
+        let mut guard = Guard::new();
+        (0..4).for_each(|_| guard.tighten());
+        guard.watches = vec![Watch::Blend(0.4), Watch::Shift(0.002)];
+        let rows_of = |[early, late]: &[Wings; 2]| {
+            let mut rows = Vec::new();
+            domain(1, late, 0.13, &mut rows);
+            guard.butterfly(1, late, &mut rows);
+            guard.calendar(1, [early, late], 0.13, &mut rows);
+            guard.watched(1, [early, late], &mut rows);
+            rows
+        };
+        let rows = rows_of(&pair);
+        assert!(rows.len() > 100);
+        for (side, index) in (0..2).flat_map(|side| (0..N).map(move |index| (side, index))) {
+            let [up, down] = [1e-8, -1e-8].map(|size| {
+                let mut moved = pair;
+                moved[side] = pair[side].moved(&axis(index, size), 0.13);
+                rows_of(&moved)
+            });
+            assert_eq!((up.len(), down.len()), (rows.len(), rows.len()));
+            for ((row, up), down) in rows.iter().zip(up).zip(down) {
+                let (found, expected) =
+                    ([row.before, row.own][side][index], (up.value - down.value) / 2e-8);
+                assert!(
+                    (found - expected).abs() < 1e-3 * (1.0 + found.abs()),
+                    "{found} {expected}"
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! The weighted squared error in vol of one smile, with its analytic Jacobian.
+
+use pulp::Arch;
+
+use super::wings::Wings;
+use crate::math::tridiagonal::{Block, N};
+use crate::math::{median, simd};
+use crate::types::SmileQuotes;
+
+/// Sums are kept in this many interleaved parts, so they vectorise and keep one order.
+const LANES: usize = 4;
+/// Cauchy's loss at this many standard deviations keeps 95% efficiency on normal errors.
+const CAUCHY: f64 = 2.385;
+/// Turns a median absolute error into a standard deviation.
+const MAD: f64 = 1.4826;
+/// Errors under this fraction of the vol are never taken for outliers.
+const LEAST_OUTLIER: f64 = 1e-3;
+
+/// One expiry's quotes as the fit holds them, padded with zero weights to whole vectors.
+#[derive(Clone, Debug)]
+pub struct Target {
+    pub t: f64,
+    /// The at-the-money standard deviation, as far as the quotes tell. It sets every scale.
+    pub unit: f64,
+    /// The cost of being wrong by a fraction `e` of every vol is about `mass * e^2`.
+    pub mass: f64,
+    pub strikes: usize,
+    count: usize,
+    k: Vec<f64>,
+    vol: Vec<f64>,
+    given: Vec<f64>,
+    weight: Vec<f64>,
+}
+
+impl Target {
+    /// The weights are divided by `heaviest`. With `robust`, a quote far from its neighbours in
+    /// strike starts with little weight.
+    pub fn new(quotes: &SmileQuotes, heaviest: f64, robust: bool) -> Self {
+        let count = quotes.k.len();
+        let given: Vec<f64> = quotes.weight.iter().map(|w| (w / heaviest).max(1e-30)).collect();
+        let local = |i: usize| {
+            let from = i.saturating_sub(2).min(count.saturating_sub(5));
+            median(&mut quotes.vol[from..count.min(from + 5)].to_vec())
+        };
+        let trust = |i: usize| 1.0 / (1.0 + ((quotes.vol[i] / local(i)).ln() / 0.2).powi(4));
+        let weight: Vec<f64> =
+            (0..count).map(|i| given[i] * if robust { trust(i) } else { 1.0 }).collect();
+        let padded = |column: &[f64]| {
+            let mut column = column.to_vec();
+            column.resize(count.next_multiple_of(LANES), 0.0);
+            column
+        };
+        Self {
+            t: quotes.t,
+            unit: quotes.atm_vol() * quotes.t.sqrt(),
+            mass: weight.iter().zip(&quotes.vol).map(|(weight, vol)| weight * vol * vol).sum(),
+            strikes: quotes.distinct_strikes(),
+            count,
+            k: padded(&quotes.k),
+            vol: padded(&quotes.vol),
+            given: padded(&given),
+            weight: padded(&weight),
+        }
+    }
+
+    /// Each quote's `(k, vol, weight)`.
+    pub fn quotes(&self) -> impl Iterator<Item = (f64, f64, f64)> + Clone {
+        (0..self.count).map(|i| (self.k[i], self.vol[i], self.weight[i]))
+    }
+
+    /// The cost, and its Gauss-Newton model as `x' diagonal x - 2 right . x`.
+    pub fn linearise(&self, smile: &Wings) -> (f64, Block) {
+        self.linearise_on(Arch::new(), smile)
+    }
+
+    fn linearise_on(&self, level: Arch, smile: &Wings) -> (f64, Block) {
+        let Wings { a, left, right, m, sigma } = *smile;
+        let (per_year, bend) = (1.0 / self.t, 0.5 * (left + right) * sigma * sigma);
+        // The lower triangle of [J r]' weight [J r].
+        let sums = simd::run(
+            level,
+            #[inline(always)]
+            || {
+                let mut sums = [[[0.0; LANES]; N + 1]; N + 1];
+                let [k, vol, weight] =
+                    [&self.k, &self.vol, &self.weight].map(|c| c.as_chunks::<LANES>().0);
+                for ((k, vol), weight) in k.iter().zip(vol).zip(weight) {
+                    let mut row = [[0.0; LANES]; N + 1];
+                    for lane in 0..LANES {
+                        let u = k[lane] - m;
+                        let radius = (u * u + sigma * sigma).sqrt();
+                        let (up, down) = (0.5 * (radius + u), 0.5 * (radius - u));
+                        let model = ((a + right * up + left * down) * per_year).sqrt();
+                        let across = 0.5 * per_year / (model * radius);
+                        let by_w = across * radius;
+                        row[0][lane] = by_w;
+                        row[1][lane] = by_w * down;
+                        row[2][lane] = by_w * up;
+                        row[3][lane] = across * (left * down - right * up);
+                        row[4][lane] = across * bend;
+                        row[5][lane] = vol[lane] - model;
+                    }
+                    for i in 0..=N {
+                        for j in 0..i + 1 {
+                            for lane in 0..LANES {
+                                sums[i][j][lane] += weight[lane] * row[i][lane] * row[j][lane];
+                            }
+                        }
+                    }
+                }
+                sums
+            },
+        );
+        let sum = |i: usize, j: usize| sums[i.max(j)][i.min(j)].iter().sum::<f64>();
+        let diagonal = std::array::from_fn(|i| std::array::from_fn(|j| sum(i, j)));
+        (
+            sum(N, N),
+            Block { diagonal, right: std::array::from_fn(|i| sum(N, i)), ..Block::default() },
+        )
+    }
+
+    /// One round of reweighting for Cauchy's loss, scaled by this expiry's median error.
+    pub fn resist_outliers(&mut self, smile: &Wings) {
+        // A smile can pass through this many quotes, so their errors say nothing of the scale.
+        let Some(spare) = self.count.checked_sub(N + 1) else { return };
+        let error = |i: usize| (smile.w(self.k[i]) / self.t).sqrt() - self.vol[i];
+        let sizes: Vec<f64> =
+            (0..self.count).map(|i| error(i).abs() * self.given[i].sqrt()).collect();
+        let typical = *sizes.clone().select_nth_unstable_by(N + spare / 2, f64::total_cmp).1;
+        for (i, size) in sizes.into_iter().enumerate() {
+            let least = LEAST_OUTLIER * self.vol[i] * self.given[i].sqrt();
+            let scale = (CAUCHY * MAD * typical).max(least);
+            self.weight[i] = self.given[i] / (1.0 + (size / scale).powi(2));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::tridiagonal::ZERO;
+
+    #[test]
+    fn every_cpu_level_matches_finite_differences_of_a_plain_loop() {
+        let k = [-0.9, -0.4, -0.1, 0.0, 0.05, 0.3, 0.6];
+        let vol = [0.5, 0.33, 0.25, 0.2, 0.21, 0.2, 0.3];
+        let weight = [0.1, 0.5, 1.0, 0.9, 0.8, 0.3, 0.2];
+        let target = Target::new(&SmileQuotes::new(0.5, &k, &vol, &weight).unwrap(), 1.0, false);
+        let smile = Wings { a: -0.01, left: 0.2, right: 0.07, m: 0.1, sigma: 0.25 };
+        let error = |i: usize, parameter: usize, size: f64| {
+            let mut step = ZERO;
+            step[parameter] = size;
+            vol[i] - smile.moved(&step, 0.1).raw().unwrap().implied_vol(k[i], 0.5).unwrap()
+        };
+        let slope = |i, parameter| (error(i, parameter, -1e-7) - error(i, parameter, 1e-7)) / 2e-7;
+        let close = |found: f64, term: &dyn Fn(usize) -> f64| {
+            let expected: f64 = (0..k.len()).map(|i| weight[i] * term(i)).sum();
+            assert!((found / expected - 1.0).abs() < 1e-6, "{found} {expected}");
+        };
+        for level in simd::levels() {
+            let (cost, block) = target.linearise_on(level, &smile);
+            assert_eq!(block.diagonal, target.linearise(&smile).1.diagonal);
+            close(cost, &|i| error(i, 0, 0.0).powi(2));
+            for p in 0..N {
+                close(block.right[p], &|i| slope(i, p) * error(i, 0, 0.0));
+                (0..N).for_each(|q| close(block.diagonal[p][q], &|i| slope(i, p) * slope(i, q)));
+            }
+        }
+    }
+}

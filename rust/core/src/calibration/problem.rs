@@ -1,0 +1,122 @@
+//! What a fit minimises: errors in vol, ties between thin expiries and their neighbours, and a
+//! penalty on the constraints.
+
+use super::constraints::{self, Guard};
+use super::least_squares::Target;
+use super::wings::Wings;
+use crate::math::hinge::Row;
+use crate::math::tridiagonal::{Block, ZERO, add_scaled};
+use crate::types::SmileQuotes;
+
+/// An expiry with fewer strikes than this is tied to the shape of its neighbours.
+const THIN: usize = 8;
+/// Where shapes are compared, in standard deviations from the money.
+const TIE_POINTS: [f64; 6] = [-4.0, -2.0, -1.0, 1.0, 2.0, 4.0];
+/// How much a vol, relative to the money's, is expected to differ between neighbouring expiries
+/// at one standard deviation.
+const SHAPE_DRIFT: f64 = 0.05;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Conditions {
+    None,
+    Butterfly,
+    ButterflyAndCalendar,
+}
+
+pub struct Problem {
+    pub targets: Vec<Target>,
+    pub guards: Vec<Guard>,
+    pub conditions: Conditions,
+    /// The weight of the penalty.
+    pub stiffness: f64,
+    /// The relative error in vol that quotes show, which sets how hard the ties pull.
+    pub noise: f64,
+}
+
+/// The problem at a point, with its local model.
+pub struct State {
+    pub smiles: Vec<Wings>,
+    pub quadratic: Vec<Block>,
+    /// Squares, already weighted.
+    pub ties: Vec<Row>,
+    pub hinges: Vec<Row>,
+    /// Each slice's part of the cost that comes from its quotes.
+    pub misfit: Vec<f64>,
+    /// Each slice's part of the whole cost.
+    pub costs: Vec<f64>,
+    pub cost: f64,
+}
+
+/// Books an amount to the slice that a row is about, or half to each of its two.
+#[inline(always)]
+pub fn share(row: &Row, amount: f64, accounts: &mut [f64]) {
+    accounts[row.block] += 0.5 * amount;
+    accounts[row.block - usize::from(row.before != ZERO)] += 0.5 * amount;
+}
+
+impl Problem {
+    pub fn new(quotes: &[SmileQuotes], conditions: Conditions, robust: bool) -> Self {
+        let heaviest = quotes.iter().flat_map(|q| &q.weight).fold(0.0, |x: f64, &y| x.max(y));
+        let targets = quotes.iter().map(|quotes| Target::new(quotes, heaviest, robust)).collect();
+        let guards = vec![Guard::new(); quotes.len()];
+        let mut problem = Self { targets, guards, conditions, stiffness: 0.0, noise: 0.01 };
+        problem.stiffness = problem.mean_mass();
+        problem
+    }
+
+    pub fn mean_mass(&self) -> f64 {
+        self.targets.iter().map(|target| target.mass).sum::<f64>() / self.targets.len() as f64
+    }
+
+    pub fn state(&self, smiles: Vec<Wings>) -> State {
+        let linearised = self.targets.iter().zip(&smiles).map(|(target, s)| target.linearise(s));
+        let (misfit, quadratic): (Vec<f64>, Vec<Block>) = linearised.unzip();
+        let (mut ties, mut hinges) = (Vec::new(), Vec::with_capacity(64 * smiles.len()));
+        for (j, (smile, guard)) in smiles.iter().zip(&self.guards).enumerate() {
+            let (unit, pair) = (self.targets[j].unit, [&smiles[j.saturating_sub(1)], smile]);
+            constraints::domain(j, smile, unit, &mut hinges);
+            if self.conditions != Conditions::None {
+                guard.butterfly(j, smile, &mut hinges);
+                guard.watched(j, pair, &mut hinges);
+            }
+            if j > 0 {
+                self.tie(j, pair, &mut ties);
+                if self.conditions == Conditions::ButterflyAndCalendar {
+                    guard.calendar(j, pair, unit, &mut hinges);
+                }
+            }
+        }
+        let mut costs = misfit.clone();
+        for row in &ties {
+            share(row, row.value * row.value, &mut costs);
+        }
+        for row in hinges.iter().filter(|row| row.value < 0.0) {
+            share(row, self.stiffness * row.value * row.value, &mut costs);
+        }
+        State { smiles, quadratic, ties, hinges, misfit, cost: costs.iter().sum(), costs }
+    }
+
+    /// Compares the two smiles' vols, each relative to its own at the money. The weight is a
+    /// fraction of one quote of the thin expiry, so a full neighbour hardly feels it.
+    fn tie(&self, block: usize, pair: [&Wings; 2], rows: &mut Vec<Row>) {
+        let targets = [&self.targets[block - 1], &self.targets[block]];
+        let thin = targets.iter().filter(|target| target.strikes < THIN);
+        let Some(quote) = thin.map(|target| target.mass / target.strikes as f64).reduce(f64::min)
+        else {
+            return;
+        };
+        let drift = SHAPE_DRIFT * (1.0 + (targets[1].t / targets[0].t).ln());
+        for z in TIE_POINTS {
+            let weight = 0.5 * quote.sqrt() * self.noise / (drift * z.abs());
+            let (mut value, mut gradients) = (0.0, [ZERO; 2]);
+            for (side, sign) in [(0, -weight), (1, weight)] {
+                for (k, sign) in [(z * targets[side].unit, sign), (0.0, -sign)] {
+                    let (smile, w) = (pair[side], pair[side].w(k));
+                    value += sign * w.ln();
+                    add_scaled(&mut gradients[side], sign / w, &smile.w_gradient(smile.node(k)));
+                }
+            }
+            rows.push(Row { block, value, own: gradients[1], before: gradients[0] });
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Starting points: for fixed `m` and `sigma`, the other three parameters solve a linear problem.
+//!
+//! De Marco and Martini, *Quasi-explicit calibration of Gatheral's SVI model* (2009), without
+//! their bound `a >= 0`, which real index smiles break.
+
+use super::least_squares::Target;
+use super::wings::{LEAST_SLOPE, Wings};
+use crate::math::tridiagonal::{self, Block, ZERO, add_outer, add_scaled};
+
+/// The best smile with this `m` and `sigma` and no negative slope, and its cost.
+pub fn solve(target: &Target, m: f64, sigma: f64) -> (f64, Wings) {
+    let base = Wings { a: 0.0, left: 0.0, right: 0.0, m, sigma };
+    let mut normal = Block::default();
+    for (k, vol, weight) in target.quotes() {
+        let node = base.node(k);
+        let basis = [1.0, sigma * node.down, sigma * node.up, 0.0, 0.0];
+        // To first order, an error in total variance is 2 vol t times the error in vol.
+        let weight = weight / (2.0 * vol * target.t).powi(2);
+        add_outer(&mut normal.diagonal, weight, &basis, &basis);
+        add_scaled(&mut normal.right, weight * vol * vol * target.t, &basis);
+    }
+    let with_free = |free: [bool; 2]| {
+        let mut system = [normal];
+        for (i, free) in [true, free[0], free[1], false, false].into_iter().enumerate() {
+            let entry = &mut system[0].diagonal[i][i];
+            *entry = if free { *entry * (1.0 + 1e-13) } else { 1e100 };
+        }
+        tridiagonal::solve(&mut system);
+        let [a, left, right, ..] = system[0].right;
+        let least = LEAST_SLOPE * target.unit;
+        let smile = Wings { a, left: left.max(least), right: right.max(least), ..base };
+        let smile = smile.moved(&ZERO, target.unit);
+        ((target.linearise(&smile).0, smile), left >= 0.0 && right >= 0.0)
+    };
+    match with_free([true, true]) {
+        (found, true) => found,
+        (found, false) => [[true, false], [false, true], [false, false]]
+            .map(|free| with_free(free).0)
+            .into_iter()
+            .fold(found, |best, next| if next.0 < best.0 || best.0.is_nan() { next } else { best }),
+    }
+}
+
+/// For each of several widths `sigma`, the best smile over a range of `m`.
+pub fn starts(target: &Target) -> Vec<Wings> {
+    let (low, high) =
+        target.quotes().fold((f64::MAX, f64::MIN), |(l, h), q| (l.min(q.0), h.max(q.0)));
+    let (middle, span) = (0.5 * (low + high), high - low);
+    let best_for = |width: f64| {
+        let centres = (-8..=8).map(|i| middle + span * f64::from(i) / 10.0);
+        centres
+            .map(|m| solve(target, m, width * span))
+            .min_by(|x, y| x.0.abs().total_cmp(&y.0.abs()))
+    };
+    [0.02, 0.06, 0.15, 0.4, 1.0].into_iter().filter_map(best_for).map(|found| found.1).collect()
+}

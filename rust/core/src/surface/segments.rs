@@ -1,0 +1,198 @@
+//! Total variance at any `(k, t)`: finds the stretch of time, and blends the smiles at its ends.
+
+use pulp::Arch;
+
+use super::Extrapolation;
+use crate::density::Shape;
+use crate::math::simd;
+use crate::raw::RawSvi;
+
+/// `w = early + (t - start) (rate (late - early) + growth)`, from `start` to the next segment.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Segment {
+    start: f64,
+    rate: f64,
+    growth: f64,
+    early: RawSvi,
+    late: RawSvi,
+}
+
+impl Segment {
+    #[inline(always)]
+    fn shape(&self, k: f64, t: f64) -> Shape {
+        let (early, late) = (self.early.shape(k), self.late.shape(k));
+        let elapsed = t - self.start;
+        let blend = |early: f64, late: f64| early + elapsed * self.rate * (late - early);
+        Shape {
+            k,
+            w: blend(early.w, late.w) + elapsed * self.growth,
+            w1: blend(early.w1, late.w1),
+            w2: blend(early.w2, late.w2),
+        }
+    }
+}
+
+/// The size of the table that takes the leading bits of `t` to a segment.
+const BUCKETS: u64 = 4096;
+/// Points whose segments are looked up before their arithmetic is done in vectors.
+const BATCH: usize = 8;
+
+/// One segment before the first expiry, one between each pair, and one after the last.
+#[derive(Clone, Debug)]
+pub(super) struct Segments {
+    segments: Vec<Segment>,
+    /// Where each segment ends. The last entry is NaN, which no time reaches.
+    ends: Vec<f64>,
+    first_bits: u64,
+    shift: u32,
+    /// The earliest segment that a time in each bucket can be in.
+    buckets: Vec<u32>,
+}
+
+impl Segments {
+    /// Needs at least one slice, and positive times that ascend.
+    pub fn new(slices: &[(f64, RawSvi)], extrapolation: Extrapolation) -> Self {
+        let from_zero = std::iter::once(&(0.0, RawSvi::ZERO)).chain(slices);
+        let between = from_zero.zip(slices).map(|(&(start, early), &(end, late))| Segment {
+            start,
+            rate: 1.0 / (end - start),
+            growth: 0.0,
+            early,
+            late,
+        });
+        let (start, early) = slices[slices.len() - 1];
+        let (rate, growth) = match extrapolation {
+            Extrapolation::FlatVol => (-1.0 / start, 0.0),
+            Extrapolation::Shift => (0.0, early.atm_total_variance() / start),
+        };
+        let beyond = Segment { start, rate, growth, early, late: RawSvi::ZERO };
+        // Positive floats are ordered like their bits, so the buckets are about geometric.
+        let first_bits = slices[0].0.to_bits();
+        let span = start.to_bits() - first_bits;
+        let shift = (0..64).find(|shift| span >> shift < BUCKETS).unwrap_or(63);
+        let earliest = |bucket: u64| {
+            slices.partition_point(|slice| slice.0.to_bits() < first_bits + (bucket << shift))
+                as u32
+        };
+        Self {
+            segments: between.chain([beyond]).collect(),
+            ends: slices.iter().map(|slice| slice.0).chain([f64::NAN]).collect(),
+            first_bits,
+            shift,
+            buckets: (0..=span >> shift).map(earliest).collect(),
+        }
+    }
+
+    #[inline(always)]
+    fn find(&self, t: f64) -> &Segment {
+        let bucket = t.to_bits().saturating_sub(self.first_bits) >> self.shift;
+        let mut index = self.buckets[bucket.min(self.buckets.len() as u64 - 1) as usize] as usize;
+        while t >= self.ends[index] {
+            index += 1;
+        }
+        &self.segments[index]
+    }
+
+    #[inline(always)]
+    pub fn shape(&self, k: f64, t: f64) -> Shape {
+        self.find(t).shape(k, t)
+    }
+
+    /// `out[i] = finish(shape(k[i], t[i]), t[i])`, where a column of one value stands for all.
+    #[inline(always)]
+    pub fn map(
+        &self,
+        level: Arch,
+        (k, t): (&[f64], &[f64]),
+        out: &mut [f64],
+        finish: impl Fn(Shape, f64) -> f64,
+    ) {
+        if let &[time] = t {
+            let segment = *self.find(time);
+            return simd::map(
+                level,
+                k,
+                t,
+                out,
+                #[inline(always)]
+                move |k, t| finish(segment.shape(k, t), t),
+            );
+        }
+        simd::run(
+            level,
+            #[inline(always)]
+            move || {
+                let (batches, rest) = out.as_chunks_mut::<BATCH>();
+                let (strikes, times) = (k.as_chunks::<BATCH>().0, t.as_chunks::<BATCH>().0);
+                let same = [k.first().copied().unwrap_or(f64::NAN); BATCH];
+                for (i, (out, t)) in batches.iter_mut().zip(times).enumerate() {
+                    let k = strikes.get(i).unwrap_or(&same);
+                    let mut found = [&self.segments[0]; BATCH];
+                    for lane in 0..BATCH {
+                        found[lane] = self.find(t[lane]);
+                    }
+                    let mut values = [0.0; BATCH];
+                    for lane in 0..BATCH {
+                        values[lane] = finish(found[lane].shape(k[lane], t[lane]), t[lane]);
+                    }
+                    *out = values;
+                }
+                for (out, i) in rest.iter_mut().zip(batches.len() * BATCH..) {
+                    *out = finish(self.shape(k[i.min(k.len() - 1)], t[i]), t[i]);
+                }
+            },
+        );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::{any_smile, same_bits, seeded};
+
+    fn plain(slices: &[(f64, RawSvi)], k: f64, t: f64) -> f64 {
+        let w = |j: usize| slices[j].1.total_variance(k);
+        match slices.iter().position(|slice| t < slice.0) {
+            Some(0) => w(0) * t / slices[0].0,
+            Some(j) => {
+                let weight = (t - slices[j - 1].0) / (slices[j].0 - slices[j - 1].0);
+                (1.0 - weight) * w(j - 1) + weight * w(j)
+            }
+            None => w(slices.len() - 1) * t / slices[slices.len() - 1].0,
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn every_cpu_level_matches_a_plain_search(
+            gaps in prop::collection::vec((-7.0..0.0f64, any_smile()), 1..30),
+            points in prop::collection::vec((-2.0..2.0, -7.0..1.0f64), 2..60),
+        ) {
+            let mut clock = 0.0;
+            let mut tick = |gap: f64| {
+                clock += 10f64.powf(gap);
+                clock
+            };
+            let slices: Vec<_> = gaps.iter().map(|&(gap, smile)| (tick(gap), smile)).collect();
+            let segments = Segments::new(&slices, Extrapolation::FlatVol);
+            let points = points.iter().map(|&(k, power)| (k, 10f64.powf(power)));
+            let knots = slices.iter().flat_map(|s| [(0.1, s.0), (0.1, s.0.next_down())]);
+            let (k, t): (Vec<f64>, Vec<f64>) = points.chain(knots).unzip();
+            for (&k, &t) in k.iter().zip(&t) {
+                prop_assert!((segments.shape(k, t).w / plain(&slices, k, t) - 1.0).abs() < 1e-10);
+            }
+            let mut out = vec![0.0; k.len()];
+            for level in simd::levels() {
+                for (k, t) in [(&k[..], &t[..]), (&k[..1], &t[..]), (&k[..], &t[..1])] {
+                    segments.map(level, (k, t), &mut out, #[inline(always)] |shape, _| shape.w);
+                    let one = |i| segments.shape(k[i % k.len()], t[i % t.len()]).w;
+                    prop_assert!(same_bits(&out, (0..out.len()).map(one)));
+                }
+            }
+        }
+    }
+}
