@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._core import __version__
+from ._core import RawSvi, Surface, __version__, is_butterfly_free, is_calendar_free
 from .black import black_implied_vol, black_price, black_scholes_implied_vol, black_scholes_price
 from .errors import (
     ChainError,
@@ -14,11 +14,29 @@ from .errors import (
     VolsmithWarning,
 )
 
+if _TYPE_CHECKING:
+    from .arbitrage import (
+        ArbitrageReport,
+        ButterflyReport,
+        CalendarReport,
+        butterfly_scan,
+        calendar_scan,
+    )
+    from .calibration import FitResult, calibrate_slice, fit
+    from .chain import Chain, read_chain
+
 __all__ = [
+    "ArbitrageReport",
+    "ButterflyReport",
+    "CalendarReport",
+    "Chain",
     "ChainError",
     "FileError",
+    "FitResult",
     "FormatError",
     "InvalidValueError",
+    "RawSvi",
+    "Surface",
     "VolsmithError",
     "VolsmithWarning",
     "__version__",
@@ -26,10 +44,28 @@ __all__ = [
     "black_price",
     "black_scholes_implied_vol",
     "black_scholes_price",
+    "butterfly_scan",
+    "calendar_scan",
+    "calibrate_slice",
+    "fit",
+    "is_butterfly_free",
+    "is_calendar_free",
+    "read_chain",
 ]
 
 # A pricer that only loads a surface does not pay for importing the readers or the fitter.
-_HOME = {"Chain": "chain", "read_chain": "chain"}
+_HOME = {
+    "ArbitrageReport": "arbitrage",
+    "ButterflyReport": "arbitrage",
+    "CalendarReport": "arbitrage",
+    "butterfly_scan": "arbitrage",
+    "calendar_scan": "arbitrage",
+    "FitResult": "calibration",
+    "calibrate_slice": "calibration",
+    "fit": "calibration",
+    "Chain": "chain",
+    "read_chain": "chain",
+}
 
 if not _TYPE_CHECKING:
 

@@ -30,6 +30,14 @@ def floats(name: str, value: object) -> Floats:
     return array if mask is None else np.where(mask, np.nan, array)
 
 
+def vector(name: str, value: object) -> Floats:
+    """`value` as a contiguous column."""
+    array = floats(name, value)
+    if array.ndim != 1:
+        raise VolsmithError(f"{name} must have one dimension, not the shape {array.shape}")
+    return np.require(array, requirements="CA")
+
+
 def broadcast(names: Sequence[str], values: Sequence[object]) -> list[float | Floats]:
     """Each value as a float, or as a contiguous array of the shape that they broadcast to."""
     arrays = [floats(name, value) for name, value in zip(names, values, strict=True)]

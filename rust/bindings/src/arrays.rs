@@ -144,3 +144,12 @@ pub fn apply_by_row<'py, const N: usize>(
         Ok(())
     })
 }
+
+/// A copy of a one-dimensional column in any container.
+pub fn vector(name: &str, value: &Object<'_>) -> PyResult<Vec<f64>> {
+    if let Some(array) = plain(value).filter(|array| array.ndim() == 1) {
+        return Ok(array.to_vec()?);
+    }
+    let converted = value.py().import("volsmith._arrays")?.call_method1("vector", (name, value))?;
+    Ok(converted.cast::<PyArrayDyn<f64>>()?.to_vec()?)
+}

@@ -3,6 +3,7 @@
 //! A row is a vol or a price, then the option in forward form (six values) or spot form (seven).
 
 use pyo3::prelude::*;
+use pyo3::types::PyFloat;
 use volsmith::black::European;
 use volsmith::{Error, OptionKind, Result};
 
@@ -14,6 +15,15 @@ const SHAPE: &str = "a row has six or seven values";
 /// Python passes a call as 1 and a put as -1.
 pub fn kind(sign: f64) -> OptionKind {
     if sign > 0.0 { OptionKind::Call } else { OptionKind::Put }
+}
+
+/// The sign for a kind, or an array of signs for an array of kinds.
+pub fn signs<'py>(kind: &Object<'py>) -> PyResult<Object<'py>> {
+    match kind.extract::<&str>() {
+        Ok("call") => Ok(PyFloat::new(kind.py(), 1.0).into_any()),
+        Ok("put") => Ok(PyFloat::new(kind.py(), -1.0).into_any()),
+        _ => kind.py().import("volsmith._arrays")?.call_method1("signs", (kind,)),
+    }
 }
 
 #[inline]

@@ -1,16 +1,24 @@
 //! `volsmith._core`: converts arguments, makes one call into the core, and maps its error.
 
+mod arbitrage;
 mod arrays;
 mod black;
+mod calibration;
 mod errors;
 mod quotes;
+mod raw;
+mod surface;
 
 use pyo3::prelude::*;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<raw::RawSvi>()?;
+    module.add_class::<surface::Surface>()?;
+    arbitrage::register(module)?;
     black::register(module)?;
+    calibration::register(module)?;
     quotes::register(module)?;
     Ok(())
 }

@@ -1,0 +1,22 @@
+"""Results as the plain values that JSON can hold."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from ._core import RawSvi
+
+
+def plain(value: object) -> Any:
+    """Dicts, lists, text and finite numbers. JSON has no infinity, so that becomes "inf"."""
+    if isinstance(value, RawSvi):
+        return dict(zip(("a", "b", "rho", "m", "sigma"), value.parameters, strict=True))
+    if is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

@@ -1,0 +1,103 @@
+"""Finds the expiries that would ruin the others, before anything is fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._arrays import Floats
+from .._core import Quotes
+from ..chain import Expiry
+from ..errors import VolsmithError
+from ._result import LeftOut
+
+# A smile is noise when its typical quote is this far from its neighbours' line, as a log ratio,
+# and this many times further than in the chain's typical expiry.
+_RAGGED, _RAGGED_RATIO = 0.12, 4.0
+# Total variance at the money has to fall by this factor to count as a contradiction.
+_CONTRADICTION = 1.1
+# An outvoted expiry keeps this share of its weight, and is left out if its vol is off by a factor.
+_OUTVOTED_WEIGHT, _HOPELESS_FACTOR = 1e-4, 3.0
+
+
+@dataclass
+class Triage:
+    """The expiries to fit, each with its weighted quotes, and what is to be said of the rest."""
+
+    kept: dict[int, Quotes] = field(default_factory=dict)
+    left_out: list[LeftOut] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def leave_out(self, index: int, expiry: Expiry, reason: str) -> None:
+        self.kept.pop(index, None)
+        self.left_out.append(LeftOut(label=expiry.label, t=expiry.t, reason=reason))
+        self.warnings.append(f"expiry {name(expiry)} is left out: {reason}")
+
+
+def name(expiry: Expiry) -> str:
+    """The label, with the time if the label is a date."""
+    return expiry.label if expiry.label.startswith("t=") else f"{expiry.label} (t={expiry.t:.4g})"
+
+
+def triage(
+    expiries: Sequence[Expiry], weigh: Callable[[Expiry], Floats], *, robust: bool, calendar: bool
+) -> Triage:
+    """Without `robust`, only expiries that cannot be fitted at all are left out."""
+    outcome = Triage()
+    for index, expiry in enumerate(expiries):
+        try:
+            outcome.kept[index] = Quotes(expiry.t, expiry.k, expiry.iv, weigh(expiry))
+        except VolsmithError as error:
+            outcome.leave_out(index, expiry, str(error))
+    if not outcome.kept:
+        raise VolsmithError(f"no expiry can be fitted: {'; '.join(outcome.warnings[:3])}")
+    if not robust:
+        return outcome
+    for index, scatter in _ragged(outcome.kept).items():
+        reason = f"its vols form no smile (typically {np.expm1(scatter):.0%} off their neighbours)"
+        outcome.leave_out(index, expiries[index], reason)
+    for index, factor in _outvoted(expiries, outcome.kept).items() if calendar else ():
+        expiry = expiries[index]
+        fault = f"its ATM vol of {outcome.kept[index].atm_vol:.1%} contradicts the other expiries"
+        if factor > _HOPELESS_FACTOR:
+            outcome.leave_out(index, expiry, fault)
+        else:
+            weights = _OUTVOTED_WEIGHT * weigh(expiry)
+            outcome.kept[index] = Quotes(expiry.t, expiry.k, expiry.iv, weights)
+            outcome.warnings.append(f"expiry {name(expiry)} gives way: {fault}")
+    outcome.left_out.sort(key=lambda expiry: expiry.t)
+    return outcome
+
+
+def _ragged(kept: dict[int, Quotes]) -> dict[int, float]:
+    scatter = {index: quotes.scatter for index, quotes in kept.items()}
+    typical = sorted(scatter.values())[(len(scatter) - 1) // 2]
+    return {i: size for i, size in scatter.items() if size > max(_RAGGED, _RAGGED_RATIO * typical)}
+
+
+def _outvoted(expiries: Sequence[Expiry], kept: dict[int, Quotes]) -> dict[int, float]:
+    """The expiries alone to blame for a fall in total variance, and the factor each vol is off by.
+
+    One is to blame if those it contradicts agree with all others, and either outnumber it or are
+    much closer than it is to the chain's usual vol.
+    """
+    indices = list(kept)
+    vol = np.array([kept[index].atm_vol for index in indices])
+    variance = vol**2 * [expiries[index].t for index in indices]
+    if len(indices) < 3 or np.all(np.maximum.accumulate(variance) <= _CONTRADICTION * variance):
+        return {}
+    falls = np.triu(variance[:, None] > _CONTRADICTION * variance)
+    conflicts = falls | falls.T
+    oddness = np.abs(np.log(vol / np.median(vol)))
+    found = {}
+    for j in np.lexsort((-oddness, -conflicts.sum(axis=1))):
+        opponents = np.flatnonzero(conflicts[j])
+        if not opponents.size or conflicts[opponents].sum(axis=1).max() > 1:
+            continue
+        factor = float(np.exp(np.abs(np.log(vol[j] / vol[opponents])).min()))
+        if opponents.size > 1 or oddness[j] - oddness[opponents[0]] > np.log(_HOPELESS_FACTOR):
+            found[indices[j]] = factor
+            conflicts[j] = conflicts[:, j] = False
+    return found
