@@ -13,8 +13,8 @@ from ..chain import Expiry
 from ..errors import VolsmithError
 from ._result import LeftOut
 
-# A smile is noise when its typical quote is this far from its neighbours' line, as a log ratio,
-# and this many times further than in the chain's typical expiry.
+# A smile is noise when its `scatter` is above this, and this many times that of the chain's
+# typical expiry.
 _RAGGED, _RAGGED_RATIO = 0.12, 4.0
 # Total variance at the money has to fall by this factor to count as a contradiction.
 _CONTRADICTION = 1.1
@@ -56,7 +56,7 @@ def triage(
     if not robust:
         return outcome
     for index, scatter in _ragged(outcome.kept).items():
-        reason = f"its vols form no smile (typically {np.expm1(scatter):.0%} off their neighbours)"
+        reason = f"its vols form no smile (many are {np.expm1(scatter):.0%} above their neighbours)"
         outcome.leave_out(index, expiries[index], reason)
     for index, factor in _outvoted(expiries, outcome.kept).items() if calendar else ():
         expiry = expiries[index]

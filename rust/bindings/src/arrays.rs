@@ -3,29 +3,42 @@
 //! Floats and contiguous `float64` arrays of one shape go straight to the core. Anything else is
 //! first brought to that form by `volsmith._arrays`.
 
+#![allow(unsafe_code)]
+
+use numpy::PyArrayDyn;
+use numpy::npyffi::{_PyArray_GET_ITEM_DATA, NPY_ARRAY_WRITEABLE};
 use numpy::prelude::*;
-use numpy::{PyArrayDyn, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
-use pyo3::types::PyFloat;
+use pyo3::sync::PyOnceLock;
+use pyo3::types::{PyFloat, PyTuple};
 use volsmith::Result;
 
 use crate::errors::{OrRaise, usage};
 
 pub type Object<'py> = Bound<'py, PyAny>;
 
-/// From this many points, the work outweighs the cost of releasing the GIL.
-const LONG: usize = 4096;
+type Array<'py> = Bound<'py, PyArrayDyn<f64>>;
 
-enum Column<'py> {
+/// From this many points the GIL is released. Taking it back from a busy thread costs
+/// milliseconds, so short work keeps it.
+const LONG: usize = 1 << 15;
+
+#[derive(Clone, Copy)]
+enum Column<'a, 'py> {
     Scalar([f64; 1]),
-    Array(PyReadonlyArrayDyn<'py, f64>),
+    Array(&'a Array<'py>),
 }
 
 /// `value`, if its memory can be used as a slice in C order. Subclasses such as masked arrays
 /// mean more than their memory says.
-fn plain<'a, 'py>(value: &'a Object<'py>) -> Option<&'a Bound<'py, PyArrayDyn<f64>>> {
+fn plain<'a, 'py>(value: &'a Object<'py>) -> Option<&'a Array<'py>> {
     let array = value.cast_exact::<PyArrayDyn<f64>>().ok()?;
     (array.is_c_contiguous() && array.data().is_aligned()).then_some(array)
+}
+
+fn is_writeable(array: &Array<'_>) -> bool {
+    // SAFETY: `array` is a live NumPy array, which the caller's reference keeps alive.
+    unsafe { (*_PyArray_GET_ITEM_DATA(array.as_array_ptr())).flags & NPY_ARRAY_WRITEABLE != 0 }
 }
 
 #[inline(always)]
@@ -33,34 +46,35 @@ fn float(value: &Object<'_>) -> Option<f64> {
     value.cast::<PyFloat>().ok().map(|value| value.value())
 }
 
-impl<'py> Column<'py> {
-    fn of(value: &Object<'py>) -> Option<Self> {
-        if let Some(value) = float(value) {
-            return Some(Self::Scalar([value]));
-        }
-        plain(value).filter(|array| array.ndim() > 0)?.try_readonly().ok().map(Self::Array)
-    }
-
-    fn shape(&self) -> Option<&[usize]> {
-        match self {
-            Self::Scalar(_) => None,
-            Self::Array(array) => Some(array.shape()),
-        }
-    }
-
+impl Column<'_, '_> {
     fn values(&self) -> &[f64] {
         match self {
             Self::Scalar(value) => value,
-            Self::Array(array) => array.as_slice().unwrap_or_default(),
+            // SAFETY: this module writes only to memory that it has shown to be apart from every
+            // input. As with NumPy's own functions, the caller must not change an array from
+            // another thread during the call. The borrow registry of the `numpy` crate cannot
+            // enforce that either, and costs a microsecond a call.
+            Self::Array(array) => unsafe { array.as_slice() }.unwrap_or_default(),
         }
     }
 }
 
-/// The arguments as columns, if each is a float or a plain array and the arrays have one shape.
-fn columns<'py>(arguments: &[&Object<'py>]) -> Option<Vec<Column<'py>>> {
-    let columns: Vec<_> = arguments.iter().map(|value| Column::of(value)).collect::<Option<_>>()?;
-    let first = columns.iter().find_map(Column::shape);
-    columns.iter().filter_map(Column::shape).all(|shape| Some(shape) == first).then_some(columns)
+/// The arguments as columns and their shape, if each is a float or a plain array of that shape.
+fn columns<'a, 'py, const N: usize>(
+    arguments: [&'a Object<'py>; N],
+) -> Option<([Column<'a, 'py>; N], &'a [usize])> {
+    let (mut columns, mut shape): (_, &[usize]) = ([Column::Scalar([0.0]); N], &[]);
+    for (column, argument) in columns.iter_mut().zip(arguments) {
+        *column = match float(argument) {
+            Some(value) => Column::Scalar([value]),
+            None => {
+                let array = plain(argument).filter(|a| shape.is_empty() || a.shape() == shape)?;
+                shape = array.shape();
+                Column::Array(array)
+            }
+        };
+    }
+    Some((columns, shape))
 }
 
 /// Applies `point` to floats, or `kernel` to arrays, where a column of one value stands for all.
@@ -72,10 +86,15 @@ pub fn apply<'py, const N: usize>(
     point: impl Fn([f64; N]) -> Result<f64>,
     kernel: impl Fn([&[f64]; N], &mut [f64]) -> Result<()> + Sync,
 ) -> PyResult<Object<'py>> {
-    let floats = arguments.map(float);
-    if out.is_none() && floats.iter().all(Option::is_some) {
-        let value = point(floats.map(Option::unwrap_or_default)).or_raise()?;
-        return Ok(PyFloat::new(arguments[0].py(), value).into_any());
+    let (mut floats, mut scalar) = ([0.0; N], out.is_none());
+    for (slot, argument) in floats.iter_mut().zip(arguments) {
+        match float(argument) {
+            Some(value) => *slot = value,
+            None => scalar = false,
+        }
+    }
+    if scalar {
+        return Ok(PyFloat::new(arguments[0].py(), point(floats).or_raise()?).into_any());
     }
     apply_to_arrays(names, arguments, out, &kernel)
 }
@@ -91,36 +110,40 @@ fn apply_to_arrays<'py, const N: usize>(
 ) -> PyResult<Object<'py>> {
     let py = arguments[0].py();
     let helpers = || py.import("volsmith._arrays");
-    let columns = match columns(&arguments) {
-        Some(columns) => columns,
+    let converted: [Object<'py>; N];
+    let (columns, shape) = match columns(arguments) {
+        Some(found) => found,
         None => {
-            let converted = helpers()?.call_method1("broadcast", (names, arguments))?;
-            let converted: Vec<Object<'py>> = converted.extract()?;
-            columns(&converted.iter().collect::<Vec<_>>())
-                .ok_or_else(|| usage("an input array is being written to by another call"))?
+            converted = helpers()?.call_method1("broadcast", (names, arguments))?.extract()?;
+            columns(converted.each_ref()).ok_or_else(|| usage("the arguments are not arrays"))?
         }
     };
     let inputs: [&[f64]; N] = std::array::from_fn(|i| columns[i].values());
-    let shape = columns.iter().find_map(Column::shape).unwrap_or_default();
-    let run = |target: &mut [f64]| match target.len() {
-        ..LONG => kernel(inputs, target).or_raise(),
-        _ => py.detach(|| kernel(inputs, target)).or_raise(),
+    let fill = |target: &Array<'py>| {
+        // SAFETY: `target` is new, or is writeable and apart from the inputs; see also `values`.
+        let target = unsafe { target.as_slice_mut() }?;
+        match target.len() {
+            ..LONG => kernel(inputs, target).or_raise(),
+            _ => py.detach(|| kernel(inputs, target)).or_raise(),
+        }
     };
-    let apart = |array: &&Bound<'py, PyArrayDyn<f64>>| {
+    let usable = |array: &&Array<'py>| {
         let start = array.data().cast_const();
         let end = start.wrapping_add(array.len());
-        inputs.iter().map(|input| input.as_ptr_range()).all(|r| r.end <= start || end <= r.start)
+        let apart = |input: &&[f64]| input.as_ptr_range().end <= start || end <= input.as_ptr();
+        array.shape() == shape && is_writeable(array) && inputs.iter().all(apart)
     };
-    let direct = out.and_then(plain).filter(|array| array.shape() == shape).filter(apart);
-    if let Some(mut target) = direct.and_then(|array| array.try_readwrite().ok()) {
-        run(target.as_slice_mut()?)?;
+    if let Some(target) = out.and_then(plain).filter(usable) {
+        fill(target)?;
         return Ok(target.as_any().clone());
     }
-    let result = PyArrayDyn::<f64>::zeros(py, shape, false);
-    run(result.try_readwrite()?.as_slice_mut()?)?;
+    // Through NumPy's own function, which raises `MemoryError` where the crate's would panic.
+    static ZEROS: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    let result = ZEROS.import(py, "numpy", "zeros")?.call1((PyTuple::new(py, shape)?,))?;
+    fill(result.cast()?)?;
     match out {
         None if shape.is_empty() => result.call_method0("item"),
-        None => Ok(result.into_any()),
+        None => Ok(result),
         Some(out) => helpers()?.call_method1("deliver", (result, out)),
     }
 }

@@ -70,16 +70,21 @@ impl SmileQuotes {
         median(&mut self.vol[from..from + width].to_vec())
     }
 
-    /// How ragged the smile is: the median, over the inner quotes, of how far the logarithm of a
-    /// vol lies from the line through its two neighbours. Zero for fewer than five quotes.
+    /// How ragged the quotes are: the logarithm of the factor by which a quarter of the inner
+    /// ones, and two at least, stand above the line through their neighbours. A convex smile
+    /// gives zero, however sharp it is.
     pub fn scatter(&self) -> f64 {
         let off_line = |(k, vol): (&[f64], &[f64])| {
             let along = if k[2] > k[0] { (k[1] - k[0]) / (k[2] - k[0]) } else { 0.5 };
             vol[1] / (vol[0] + along * (vol[2] - vol[0]))
         };
-        let ratios = self.k.windows(3).zip(self.vol.windows(3)).map(off_line);
-        let mut sizes: Vec<f64> = ratios.map(|ratio| ratio.max(1.0 / ratio)).collect();
-        if sizes.len() < 3 { 0.0 } else { median(&mut sizes).ln() }
+        let mut ratios: Vec<f64> =
+            self.k.windows(3).zip(self.vol.windows(3)).map(off_line).collect();
+        let rank = (ratios.len() / 4).max(1);
+        if ratios.len() < 3 {
+            return 0.0;
+        }
+        ratios.select_nth_unstable_by(rank, |x, y| y.total_cmp(x)).1.ln().max(0.0)
     }
 
     pub(crate) fn distinct_strikes(&self) -> usize {

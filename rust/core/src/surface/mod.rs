@@ -187,47 +187,30 @@ impl Surface {
         k: &[f64],
         t: &[f64],
         out: &mut [f64],
-        finish: impl Fn(Shape, f64) -> f64,
+        measure: impl Fn(Shape) -> f64,
+        finish: impl Fn(f64, f64) -> f64,
     ) -> Result<()> {
         broadcastable("k", k, out.len())?;
         broadcastable("t", t, out.len())?;
         all_positive_or_nan("t", t)?;
-        self.segments.map(Arch::new(), (k, t), out, finish);
+        self.segments.map(Arch::new(), (k, t), out, measure, finish);
         Ok(())
     }
 
     /// [`Self::total_variance`] on arrays, bit for bit. `k` and `t` each hold one value for every
     /// output, or a single value. An error leaves `out` as it was.
     pub fn total_variance_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
-        self.fill(
-            k,
-            t,
-            out,
-            #[inline(always)]
-            |shape, _| shape.w,
-        )
+        self.fill(k, t, out, |shape| shape.w, |w, _| w)
     }
 
     /// [`Self::implied_vol`] on arrays, as in [`Self::total_variance_into`].
     pub fn implied_vol_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
-        self.fill(
-            k,
-            t,
-            out,
-            #[inline(always)]
-            |shape, t| vol(shape.w, t),
-        )
+        self.fill(k, t, out, |shape| shape.w, vol)
     }
 
     /// [`Self::density`] on arrays, as in [`Self::total_variance_into`].
     pub fn density_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
-        self.fill(
-            k,
-            t,
-            out,
-            #[inline(always)]
-            |shape, _| shape.density(),
-        )
+        self.fill(k, t, out, Shape::density, |density, _| density)
     }
 
     /// The forward for delivery at `t`; an error if the surface has none.

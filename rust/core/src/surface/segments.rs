@@ -35,7 +35,7 @@ impl Segment {
 /// The size of the table that takes the leading bits of `t` to a segment.
 const BUCKETS: u64 = 4096;
 /// Points whose segments are looked up before their arithmetic is done in vectors.
-const BATCH: usize = 8;
+const BATCH: usize = 64;
 
 /// One segment before the first expiry, one between each pair, and one after the last.
 #[derive(Clone, Debug)]
@@ -98,14 +98,16 @@ impl Segments {
         self.find(t).shape(k, t)
     }
 
-    /// `out[i] = finish(shape(k[i], t[i]), t[i])`, where a column of one value stands for all.
+    /// `out[i] = finish(measure(shape(k[i], t[i])), t[i])`, where a column of one value stands for
+    /// all. Each stage is a short loop of its own, which keeps the square-root unit busy.
     #[inline(always)]
     pub fn map(
         &self,
         level: Arch,
         (k, t): (&[f64], &[f64]),
         out: &mut [f64],
-        finish: impl Fn(Shape, f64) -> f64,
+        measure: impl Fn(Shape) -> f64,
+        finish: impl Fn(f64, f64) -> f64,
     ) {
         if let &[time] = t {
             let segment = *self.find(time);
@@ -115,30 +117,27 @@ impl Segments {
                 t,
                 out,
                 #[inline(always)]
-                move |k, t| finish(segment.shape(k, t), t),
+                move |k, t| finish(measure(segment.shape(k, t)), t),
             );
         }
         simd::run(
             level,
             #[inline(always)]
             move || {
-                let (batches, rest) = out.as_chunks_mut::<BATCH>();
-                let (strikes, times) = (k.as_chunks::<BATCH>().0, t.as_chunks::<BATCH>().0);
+                let mut found = [&self.segments[0]; BATCH];
                 let same = [k.first().copied().unwrap_or(f64::NAN); BATCH];
-                for (i, (out, t)) in batches.iter_mut().zip(times).enumerate() {
-                    let k = strikes.get(i).unwrap_or(&same);
-                    let mut found = [&self.segments[0]; BATCH];
-                    for lane in 0..BATCH {
-                        found[lane] = self.find(t[lane]);
+                for (i, (out, t)) in out.chunks_mut(BATCH).zip(t.chunks(BATCH)).enumerate() {
+                    let k = if k.len() == 1 { &same } else { &k[i * BATCH..] };
+                    for (found, &t) in found.iter_mut().zip(t) {
+                        *found = self.find(t);
                     }
                     let mut values = [0.0; BATCH];
-                    for lane in 0..BATCH {
-                        values[lane] = finish(found[lane].shape(k[lane], t[lane]), t[lane]);
+                    for (((value, found), &k), &t) in values.iter_mut().zip(&found).zip(k).zip(t) {
+                        *value = measure(found.shape(k, t));
                     }
-                    *out = values;
-                }
-                for (out, i) in rest.iter_mut().zip(batches.len() * BATCH..) {
-                    *out = finish(self.shape(k[i.min(k.len() - 1)], t[i]), t[i]);
+                    for ((out, value), &t) in out.iter_mut().zip(values).zip(t) {
+                        *out = finish(value, t);
+                    }
                 }
             },
         );
@@ -170,7 +169,7 @@ mod tests {
         #[test]
         fn every_cpu_level_matches_a_plain_search(
             gaps in prop::collection::vec((-7.0..0.0f64, any_smile()), 1..30),
-            points in prop::collection::vec((-2.0..2.0, -7.0..1.0f64), 2..60),
+            points in prop::collection::vec((-2.0..2.0, -7.0..1.0f64), 2..200),
         ) {
             let mut clock = 0.0;
             let mut tick = |gap: f64| {
@@ -188,7 +187,7 @@ mod tests {
             let mut out = vec![0.0; k.len()];
             for level in simd::levels() {
                 for (k, t) in [(&k[..], &t[..]), (&k[..1], &t[..]), (&k[..], &t[..1])] {
-                    segments.map(level, (k, t), &mut out, #[inline(always)] |shape, _| shape.w);
+                    segments.map(level, (k, t), &mut out, |shape| shape.w, |w, _| w);
                     let one = |i| segments.shape(k[i % k.len()], t[i % t.len()]).w;
                     prop_assert!(same_bits(&out, (0..out.len()).map(one)));
                 }
