@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._arrays import vector
 from .._core import RawSvi
-from ..chain import Chain
+from ..chain import Chain, Expiry
 from ..errors import VolsmithError, VolsmithWarning
 from ._result import ExpiryFit, FitResult, measure
 from ._triage import name, triage
 from ._weights import SCHEMES
 
 _MOST_NAMED = 6
-# An expiry is called poorly fitted when its RMSE is this share of its ATM vol.
-_POOR_FIT = 0.25
+# An expiry is called poorly fitted when its typical vol near the money is off by this share.
+_POOR_FIT, _NEAR_DEVIATIONS = 0.1, 2.0
 
 
 def fit(
@@ -56,7 +56,10 @@ def fit(
     said = [*sorted_out.warnings, *_quoted_arbitrage(chain, set(sorted_out.kept), calendar)]
     if fell_back:
         said.append("no close surface could be proved free, so this one has a single crude shape")
-    said.extend(_poor_fits(fits, [name(expiry) for expiry in expiries]))
+    if poor := [name(e) for e, fitted in zip(expiries, fits, strict=True) if _is_poor(e, fitted)]:
+        said.append(
+            f"near the money, vols miss the quotes by over {_POOR_FIT:.0%} at {_listed(poor)}"
+        )
     for message in said:
         warnings.warn(message, VolsmithWarning, stacklevel=2)
     left_out = tuple(sorted_out.left_out)
@@ -106,7 +109,10 @@ def _quoted_arbitrage(chain: Chain, kept: set[int], calendar: bool) -> Iterator[
         )
 
 
-def _poor_fits(fits: Sequence[ExpiryFit], names: Sequence[str]) -> Iterator[str]:
-    poor = [n for n, fit in zip(names, fits, strict=True) if fit.rmse > _POOR_FIT * fit.atm_vol]
-    if poor:
-        yield f"the RMSE is over {_POOR_FIT:.0%} of the ATM vol at {_listed(poor)}"
+def _is_poor(expiry: Expiry, fitted: ExpiryFit) -> bool:
+    if fitted.max_error < _POOR_FIT * expiry.iv.min():
+        return False
+    distance = np.abs(expiry.k) / (fitted.atm_vol * expiry.t**0.5)
+    near = distance <= max(_NEAR_DEVIATIONS, distance.min())
+    errors = np.abs(fitted.smile.implied_vol(expiry.k[near], expiry.t) / expiry.iv[near] - 1)
+    return bool(2 * np.count_nonzero(errors > _POOR_FIT) > errors.size)

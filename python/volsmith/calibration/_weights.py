@@ -28,7 +28,7 @@ def _by_spread(expiry: Expiry) -> Floats:
     if unknown.any():
         half_spread[unknown] = 0.0 if unknown.all() else np.median(half_spread[~unknown])
     deviations = expiry.k / (atm_vol * math.sqrt(expiry.t))
-    model_error = _MODEL_ERROR * atm_vol * (1 + deviations**2)
+    model_error = _MODEL_ERROR * atm_vol * (1 + (2 * deviations) ** 2)
     return 1 / (half_spread**2 + model_error**2)
 
 

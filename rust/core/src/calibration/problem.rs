@@ -5,6 +5,7 @@ use super::constraints::{self, Guard};
 use super::least_squares::Target;
 use super::wings::Wings;
 use crate::math::hinge::Row;
+use crate::math::median;
 use crate::math::tridiagonal::{Block, ZERO, add_scaled};
 use crate::types::SmileQuotes;
 
@@ -30,7 +31,9 @@ pub struct Problem {
     /// The weight of the penalty.
     pub stiffness: f64,
     /// The relative error in vol that quotes show, which sets how hard the ties pull.
-    pub noise: f64,
+    noise: f64,
+    /// The at-the-money deviations that place the ties. Quotes in one wing say little of them.
+    deviations: Vec<f64>,
 }
 
 /// The problem at a point, with its local model.
@@ -57,15 +60,25 @@ pub fn share(row: &Row, amount: f64, accounts: &mut [f64]) {
 impl Problem {
     pub fn new(quotes: &[SmileQuotes], conditions: Conditions, robust: bool) -> Self {
         let heaviest = quotes.iter().flat_map(|q| &q.weight).fold(0.0, |x: f64, &y| x.max(y));
-        let targets = quotes.iter().map(|quotes| Target::new(quotes, heaviest, robust)).collect();
+        let targets: Vec<_> = quotes.iter().map(|q| Target::new(q, heaviest, robust)).collect();
+        let deviations = targets.iter().map(|target| target.unit).collect();
         let guards = vec![Guard::new(); quotes.len()];
-        let mut problem = Self { targets, guards, conditions, stiffness: 0.0, noise: 0.01 };
+        let mut problem =
+            Self { targets, guards, conditions, stiffness: 0.0, noise: 0.01, deviations };
         problem.stiffness = problem.mean_mass();
         problem
     }
 
     pub fn mean_mass(&self) -> f64 {
         self.targets.iter().map(|target| target.mass).sum::<f64>() / self.targets.len() as f64
+    }
+
+    /// Takes what the ties depend on from the fit so far.
+    pub fn update_ties(&mut self, state: &State) {
+        let errors =
+            state.misfit.iter().zip(&self.targets).map(|(cost, target)| cost / target.mass);
+        self.noise = median(&mut errors.collect::<Vec<_>>()).sqrt().clamp(1e-4, 0.05);
+        self.deviations = state.smiles.iter().map(|smile| smile.w(0.0).sqrt()).collect();
     }
 
     pub fn state(&self, smiles: Vec<Wings>) -> State {
@@ -110,7 +123,7 @@ impl Problem {
             let weight = 0.5 * quote.sqrt() * self.noise / (drift * z.abs());
             let (mut value, mut gradients) = (0.0, [ZERO; 2]);
             for (side, sign) in [(0, -weight), (1, weight)] {
-                for (k, sign) in [(z * targets[side].unit, sign), (0.0, -sign)] {
+                for (k, sign) in [(z * self.deviations[block + side - 1], sign), (0.0, -sign)] {
                     let (smile, w) = (pair[side], pair[side].w(k));
                     value += sign * w.ln();
                     add_scaled(&mut gradients[side], sign / w, &smile.w_gradient(smile.node(k)));

@@ -7,7 +7,6 @@ use super::ssvi;
 use super::wings::Wings;
 use crate::arbitrage::{Verdict, is_butterfly_free, is_calendar_free, prove_blend, prove_shift};
 use crate::errors::{Error, Result};
-use crate::math::median;
 use crate::raw::RawSvi;
 use crate::surface::{Extrapolation, Surface};
 use crate::types::SmileQuotes;
@@ -101,9 +100,7 @@ pub(super) fn tighten(
         if shortfall(&state) > 0.3 * MARGIN {
             problem.stiffness = (STIFFENING * problem.stiffness).min(1e9 * problem.mean_mass());
         }
-        let errors =
-            state.misfit.iter().zip(&problem.targets).map(|(cost, target)| cost / target.mass);
-        problem.noise = median(&mut errors.collect::<Vec<_>>()).sqrt().clamp(1e-4, 0.05);
+        problem.update_ties(&state);
         if robust && !settled {
             for (target, smile) in problem.targets.iter_mut().zip(&state.smiles) {
                 target.resist_outliers(smile);

@@ -1,0 +1,5 @@
+"""`python -m volsmith`."""
+
+from .cli import main
+
+raise SystemExit(main())

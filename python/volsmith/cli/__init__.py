@@ -1,0 +1,67 @@
+"""The `volsmith` command. Results go to standard output, and warnings to standard error."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .._core import __version__
+from ..errors import VolsmithError, VolsmithWarning
+from . import _check, _eval, _fit
+from ._output import complain, printable
+
+__all__ = ["main"]
+
+_BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later release adds a flag.
+        super().__init__(allow_abbrev=False, **options)
+        # Lets -1e-3 and -0.1,0,0.1 be values rather than flags.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="volsmith",
+        description="Implied-volatility surfaces with no static arbitrage.",
+        epilog="Exit status: 0; 1 when check finds arbitrage; 2 for bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"volsmith {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, module in {"fit": _fit, "check": _check, "eval": _eval}.items():
+        command = commands.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
+        module.add_arguments(command)
+        command.add_argument("--json", action="store_true", help="print JSON instead of text")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs one command and returns its exit status."""
+    arguments = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            # The commands print these themselves, without a source line.
+            warnings.simplefilter("ignore", VolsmithWarning)
+            status: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except (VolsmithError, OSError) as error:
+        complain("error", str(error))
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    return status

@@ -1,0 +1,89 @@
+"""An exact judge of static arbitrage that shares no method with the core.
+
+The core removes the square root by a substitution. Here it stays: every quantity is
+p(k) + q(k) sqrt(r(k)) with rational polynomials, whose zeros are among those of p^2 - q^2 r.
+SymPy isolates those, and the sign is taken exactly at one rational point between each two.
+"""
+
+from itertools import pairwise
+
+from sympy import QQ, Poly, Rational, Symbol
+
+K = Poly(Symbol("k"), domain=QQ)
+
+
+class Surd:
+    """p + q sqrt(r). Each of p and q is a polynomial, or itself a surd of another root."""
+
+    def __init__(self, p, q, r):
+        self.p, self.q, self.r = p, q, r
+
+    def __add__(self, other):
+        if isinstance(other, Surd):
+            return Surd(self.p + other.p, self.q + other.q, self.r)
+        return Surd(self.p + other, self.q, self.r)
+
+    def __mul__(self, other):
+        if isinstance(other, Surd):
+            p = self.p * other.p + self.q * other.q * self.r
+            return Surd(p, self.p * other.q + self.q * other.p, self.r)
+        return Surd(self.p * other, self.q * other, self.r)
+
+    def __sub__(self, other):
+        return self + other * -1
+
+    def norm(self):
+        return self.p * self.p - self.q * self.q * self.r
+
+
+def sign(value, k):
+    if not isinstance(value, Surd):
+        number = value.eval(k)
+        return bool(number > 0) - bool(number < 0)
+    p, q = sign(value.p, k), sign(value.q, k)
+    return (p or q) if p * q >= 0 else p * sign(value.norm(), k)
+
+
+def never_negative(value):
+    zeros = value
+    while isinstance(zeros, Surd):
+        zeros = zeros.norm()
+    if zeros.is_zero:
+        # The value or a conjugate is zero everywhere; being analytic, the value keeps one sign.
+        return sign(value, 0) >= 0
+    zeros = zeros.sqf_part()
+    boxes = [box for box, _ in zeros.intervals(fast=True)]
+    while any(left[1] >= right[0] for left, right in pairwise(boxes)):
+        boxes = [zeros.refine_root(*box, steps=2) if box[0] < box[1] else box for box in boxes]
+    points = [(left[1] + right[0]) / 2 for left, right in pairwise(boxes)]
+    points += [boxes[0][0] - 1, boxes[-1][1] + 1] if boxes else [0]
+    return all(sign(value, k) >= 0 for k in points)
+
+
+def _parts(smile):
+    a, b, rho, m, sigma = map(Rational, smile.parameters)
+    root = Surd(K * 0, K**0, (K - m) ** 2 + sigma**2)
+    return root * b + ((K - m) * b * rho + a), root, (a, b, rho, m, sigma)
+
+
+def butterfly_free(smile):
+    w, root, (a, b, rho, m, sigma) = _parts(smile)
+    positive = a > 0 or b**2 * sigma**2 * (1 - rho**2) > a**2
+    if not (positive and b * (1 + rho) < 2 and b * (1 - rho) <= 2):
+        return False
+    slope = (root * rho + (K - m)) * b
+    lead = w * root * 2 - slope * K
+    # 16 w^2 root^3 g
+    scaled = root * (lead * lead * 4 - slope * slope * w * (w + 4)) + w * w * (8 * b * sigma**2)
+    return never_negative(scaled)
+
+
+def calendar_free(early, late):
+    below, above = _parts(early)[0], _parts(late)[0]
+    return never_negative(Surd(above - below.p, above * 0 - below.q, below.r))
+
+
+def surface_free(surface):
+    smiles = [smile for _, smile in surface.slices]
+    ordered = not surface.calendar or all(calendar_free(*pair) for pair in pairwise(smiles))
+    return ordered and all(map(butterfly_free, smiles))
