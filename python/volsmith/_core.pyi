@@ -10,7 +10,7 @@ from .arbitrage import ArbitrageReport
 __all__ = ["__version__", "black_implied_vol", "black_price", "black_reasons"]
 __all__ += ["Quotes", "RawSvi", "Surface", "calibrate_slice", "check_surface", "fit_surface"]
 __all__ += ["butterfly_scan", "calendar_scan", "is_butterfly_free", "is_calendar_free"]
-__all__ += ["quote_violations", "tradable_arbitrage"]
+__all__ += ["american_implied_vol", "american_premium", "quote_violations", "tradable_arbitrage"]
 
 __version__: str
 
@@ -175,6 +175,8 @@ def black_implied_vol(
     columns: Sequence[ArrayLike], bounds: tuple[float, float], strict: bool
 ) -> Any: ...
 def black_reasons(rows: Sequence[Sequence[float]], bounds: tuple[float, float]) -> list[str]: ...
+def american_premium(columns: Sequence[ArrayLike]) -> Any: ...
+def american_implied_vol(columns: Sequence[ArrayLike]) -> Any: ...
 def quote_violations(
     smiles: Sequence[tuple[float, Any, Any, Any]], at_mid: bool
 ) -> list[tuple[str, tuple[int, int], tuple[int, int], tuple[int, int] | None, float]]: ...

@@ -1,5 +1,6 @@
 //! `volsmith._core`: converts arguments, makes one call into the core, and maps its error.
 
+mod american;
 mod arbitrage;
 mod arrays;
 mod black;
@@ -16,6 +17,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<raw::RawSvi>()?;
     module.add_class::<surface::Surface>()?;
+    american::register(module)?;
     arbitrage::register(module)?;
     black::register(module)?;
     calibration::register(module)?;

@@ -13,6 +13,7 @@
 //! # Ok::<(), volsmith::Error>(())
 //! ```
 
+pub mod american;
 pub mod arbitrage;
 pub mod black;
 pub mod calibration;
