@@ -1,0 +1,51 @@
+"""What the reader tells its user: notes for `Chain.explain`, warnings, and wording for errors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+_LONGEST = 60
+
+
+@dataclass
+class Findings:
+    """Collects, stage by stage, how the source was understood and what was assumed."""
+
+    notes: list[tuple[str, str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, topic: str, text: str) -> None:
+        if (topic, text) not in self.notes:
+            self.notes.append((topic, text))
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+
+def quoted(value: object) -> str:
+    """A user's text in quotes, short, and with control characters escaped."""
+    try:
+        text = str(value)
+    except ValueError:  # An integer with more digits than Python will print.
+        text = "a huge number"
+    return repr(text if len(text) <= _LONGEST else text[: _LONGEST - 3] + "...")
+
+
+def listed(items: Iterable[str], most: int = 6) -> str:
+    """The first few items, and how many more there are."""
+    every = list(items)
+    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + rest
+
+
+def option(name: str, value: str = "") -> str:
+    """A keyword of `read_chain` as it is written in Python and on the command line."""
+    flag = "--" + name.replace("_", "-")
+    return f"{name}={value!r} ({flag} {value})" if value else f"{name}= ({flag})"
+
+
+def column_option(role: str = "ROLE", name: str = "NAME") -> str:
+    """The same for `columns=`."""
+    return f"columns={{{role!r}: {name!r}}} (--column {role}={name})"

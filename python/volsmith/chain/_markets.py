@@ -1,0 +1,109 @@
+"""What is known of exchanges, products and vendors, as data."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import date, time, timedelta
+from typing import Literal, TypeAlias
+
+Exercise: TypeAlias = Literal["european", "american", "american_futures"]
+
+
+@dataclass(frozen=True)
+class Market:
+    """Where and how options on an underlying trade.
+
+    Series settle at `settles`, or at `opens` if they are marked as morning series. `exercise` is
+    None if nothing is known. In a `strip`, each expiry has an underlying of its own.
+    """
+
+    name: str
+    zone: str = "America/New_York"
+    closes: time = time(16)
+    settles: time = time(16)
+    opens: time = time(9, 30)
+    exercise: Exercise | None = "european"
+    strip: bool = False
+
+
+UNKNOWN = Market("no known market", exercise=None)
+EQUITY = Market("a US stock or fund", exercise="american")
+CRYPTO = Market("a crypto exchange", "UTC", time(8), time(8), time(8))
+NSE = Market("the NSE", "Asia/Kolkata", time(15, 30), time(15, 30), time(9, 15))
+_FUTURES = Market("US futures", exercise="american_futures")
+_EUREX = Market("Eurex", "Europe/Berlin", time(17, 30), time(13), time(12))
+
+_UNDERLYINGS = {
+    Market("a US index"): "SPX XSP NDX XND RUT MRUT DJX XEO NANOS MXEA MXEF SPESG",
+    Market("a US index", exercise="american"): "OEX",
+    Market("the VIX", settles=time(9, 30), strip=True): "VIX",
+    _FUTURES: "/ES /NQ /RTY /MES /MNQ",
+    replace(_FUTURES, closes=time(14, 30), settles=time(14, 30), strip=True): "/CL /NG /RB /HO /LO",
+    replace(_FUTURES, closes=time(13, 30), settles=time(13, 30), strip=True): "/GC /SI /OG",
+    replace(_FUTURES, closes=time(14, 20), settles=time(14, 20), strip=True): "/ZC /ZS /ZW",
+    NSE: "NIFTY NIFTY50 BANKNIFTY FINNIFTY MIDCPNIFTY NIFTYNXT50 SENSEX BANKEX",
+    CRYPTO: "BTC ETH XBT",
+    _EUREX: "DAX ODAX",
+    replace(_EUREX, settles=time(12)): "SX5E OESX ESTX50 STOXX50E",
+    Market("ICE London", "Europe/London", time(16, 30), time(10, 15)): "UKX FTSE FTSE100",
+    Market("Osaka", "Asia/Tokyo", time(15, 45), time(9)): "NKY N225 NK225",
+    Market("Hong Kong", "Asia/Hong_Kong"): "HSI HSCEI",
+}
+_MARKETS = {name: market for market, names in _UNDERLYINGS.items() for name in names.split()}
+
+# Roots, and other names, that stand for an underlying with a different name.
+_ALIASES = dict.fromkeys(["SPXW", "SPXPM", "SPXQ", "GSPC", "S&P 500", "S&P 500 INDEX"], "SPX")
+_ALIASES |= {"NDXP": "NDX", "RUTW": "RUT", "RUTQ": "RUT", "VIXW": "VIX", "DJXW": "DJX"}
+_ALIASES |= {"NASDAQ 100": "NDX", "RUSSELL 2000": "RUT", "CBOE VOLATILITY INDEX": "VIX"}
+
+# Roots whose series settle on the opening prices.
+MORNING_ROOTS = frozenset({"SPX", "NDX", "RUT", "DJX"})
+
+# Column names, as `_roles.compact` writes them, that only one vendor uses.
+_NSE_COLUMNS = {"chnginoi", "changeinopeninterest", "pchangeinopeninterest", "strikepr"}
+_THOUSANDTHS_COLUMNS = {"secid", "exdate", "cpflag", "bestoffer"}
+
+# Third Fridays on which the exchanges were shut, from when expiries were dated Saturday.
+_GOOD_FRIDAYS = {(1992, 4, 17), (2000, 4, 21), (2003, 4, 18), (2008, 3, 21), (2014, 4, 18)}
+
+
+def ticker(name: str) -> str:
+    """A name without the marks that vendors put round an index."""
+    return re.sub(r"^(?:I:|[\^$._])|\.X$|(?: US)? (?:INDEX|EQUITY)$", "", name.upper().strip())
+
+
+def underlying_of(root: str) -> str:
+    """The underlying's usual name."""
+    return _ALIASES.get(root.upper()) or _ALIASES.get(ticker(root), ticker(root))
+
+
+def market_of(underlying: str, columns: Collection[str]) -> Market:
+    """The market of an underlying, which may be unnamed, in a table with these column names."""
+    if underlying in _MARKETS:
+        return _MARKETS[underlying]
+    if not _NSE_COLUMNS.isdisjoint(columns):
+        return NSE
+    if re.fullmatch(r"\w+[-_/]?USD[CT]|\w+[-_]USD|(BTC|ETH|XBT)/?USD", underlying):
+        return CRYPTO
+    if future := re.fullmatch(r"/?([A-Z]{2,3})[FGHJKMNQUVXZ]\d\d?|([A-Z]{2,3})=F", underlying):
+        return _MARKETS.get(f"/{future[1] or future[2]}", replace(_FUTURES, strip=True))
+    return EQUITY if re.fullmatch(r"[A-Z]{1,5}([-./][A-Z])?\d?", underlying) else UNKNOWN
+
+
+def is_known(underlying: str) -> bool:
+    return underlying in _MARKETS
+
+
+def has_strikes_in_thousandths(columns: Collection[str]) -> bool:
+    """Whether the columns are those of OptionMetrics, which multiplies strikes by 1000."""
+    return not _THOUSANDTHS_COLUMNS.isdisjoint(columns)
+
+
+def last_session(expiry: date) -> date:
+    """Until 2015, US monthly options were dated the Saturday after they stopped trading."""
+    if expiry.weekday() != 5 or expiry.year > 2015 or not 16 <= expiry.day <= 22:
+        return expiry
+    is_holiday = (expiry.year, expiry.month, expiry.day - 1) in _GOOD_FRIDAYS
+    return expiry - timedelta(days=1 + is_holiday)

@@ -1,0 +1,136 @@
+"""Numbers as people and locales write them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats
+from ..errors import ChainError
+from ._cells import Column, clean
+from ._expiry import Mask
+from ._findings import option, quoted
+
+_CURRENCY = r"(?:[$€£¥₹₿]|us\$|usd[ct]?|eur|gbp|jpy|inr|chf|btc|eth|rs\.?)"
+_NUMBER = re.compile(
+    rf"(?P<open>\()?(?P<sign>[-+])? ?{_CURRENCY}? ?(?P<inner>-)?"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]{0,40}\d)?\.?)(?P<exponent>e[-+]?\d{1,3})?"
+    # A trailing "s" marks a settlement price.
+    rf" ?(?:(?P<percent>%)|{_CURRENCY}|s)?(?P<close>(?(open)\)|-?))",
+    re.ASCII,
+)
+
+
+def _digits(point: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group}' ]\d{{2,3}})*[{group}' ]\d{{3}}"
+    return re.compile(rf"(?:{grouped}|\d*)(?:[{point}]\d*)?")
+
+
+_WITH_POINT, _WITH_COMMA = _digits(".", ","), _digits(",", ".")
+
+
+class Reading(NamedTuple):
+    """A cell's value if the decimal mark is a point, and if it is a comma; NaN where it cannot be."""
+
+    point: float
+    comma: float
+    percent: bool = False
+
+
+_NOTHING = Reading(math.nan, math.nan)
+
+
+def read(cell: object) -> Reading:
+    """Both readings of a cell. A percentage is divided by 100."""
+    if isinstance(cell, bool):
+        return _NOTHING
+    if isinstance(cell, float):
+        return Reading(cell, cell) if math.isfinite(cell) else _NOTHING
+    match = _NUMBER.fullmatch(clean(cell).lower())
+    if not match:
+        return _NOTHING
+    negative = "-" in (match["sign"], match["inner"], match["close"]) or match["open"]
+    exponent = int((match["exponent"] or "e0")[1:]) - 2 * bool(match["percent"])
+
+    def value(pattern: re.Pattern[str], point: str) -> float:
+        if not pattern.fullmatch(match["digits"]):
+            return math.nan
+        digits = re.sub(rf"[^\d{point}]", "", match["digits"]).replace(",", ".")
+        number = float(f"{'-' if negative else ''}{digits}e{exponent}")
+        return number if math.isfinite(number) else math.nan
+
+    if not isinstance(cell, str):
+        return Reading(*[value(_WITH_POINT, ".")] * 2)
+    return Reading(value(_WITH_POINT, "."), value(_WITH_COMMA, ","), bool(match["percent"]))
+
+
+def number(cell: object, mark: str | None = ".") -> float:
+    """A cell's value, or NaN. `mark` settles cells such as 1,234 that can be read both ways."""
+    point, comma, _ = read(cell)
+    if math.isnan(point) or math.isnan(comma) or point == comma:
+        return comma if math.isnan(point) else point
+    if mark is None:
+        raise ChainError(
+            f"{quoted(cell)} is {point:g} with a decimal point and {comma:g} with a decimal comma, "
+            f"and no other number settles which is meant: pass {option('decimal')}"
+        )
+    return point if mark == "." else comma
+
+
+def is_number(cell: object) -> bool:
+    return not math.isnan(number(cell))
+
+
+def decimal_mark(columns: Iterable[Column]) -> str | None:
+    """The mark that the cells show, or None if they hold commas that could be either."""
+    texts = [cell for column in columns for cell in column.values[:2000] if isinstance(cell, str)]
+    if not any("," in text or text.count(".") > 1 for text in texts):
+        return "."
+    readings = [read(text) for text in texts]
+    votes = sum(math.isnan(comma) - math.isnan(point) for point, comma, _ in readings)
+    if votes:
+        return "." if votes > 0 else ","
+    return None if any("," in text and is_number(text) for text in texts) else "."
+
+
+class Numbers(NamedTuple):
+    """A column's values, with NaN where a cell is blank or `unreadable`."""
+
+    values: Floats
+    unreadable: Mask
+    percent: Mask
+
+
+def numbers(column: Column, mark: str | None) -> Numbers:
+    """Parses a column."""
+    cells = column.values
+    values = np.array(cells, float) if cells.dtype != object else _plain_floats(cells, mark)
+    unreadable, percent = np.isinf(values), np.zeros(len(cells), bool)
+    if cells.dtype == object:
+        for index in np.flatnonzero(np.isnan(values)):
+            text = clean(cells[index])
+            values[index] = number(cells[index], mark)
+            unreadable[index] = bool(text) and math.isnan(values[index])
+            percent[index] = "%" in text
+    values[unreadable] = np.nan
+    return Numbers(values[column.codes], unreadable[column.codes], percent[column.codes])
+
+
+def _plain_floats(cells: Iterable[object], mark: str | None) -> Floats:
+    """The cells that `float` reads as they are meant, which is nearly all; NaN for the rest."""
+
+    def plain(cell: object) -> float:
+        if type(cell) is float:
+            return cell
+        if type(cell) is not int and (type(cell) is not str or mark != "." or "_" in cell):
+            return math.nan
+        try:
+            return float(cell)
+        except (ValueError, OverflowError):
+            return math.nan
+
+    return np.fromiter(map(plain, cells), float)

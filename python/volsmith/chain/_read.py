@@ -1,0 +1,126 @@
+"""`read_chain`, which takes a source through each stage in turn."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any, Literal
+
+import numpy as np
+
+from ..errors import ChainError
+from ._chain import Chain
+
+
+def read_chain(
+    source: Any,
+    *,
+    as_of: str | date | None = None,
+    expiry: str | date | None = None,
+    underlying: str | None = None,
+    spot: float | None = None,
+    rate: float | None = None,
+    dividend_yield: float | None = None,
+    forward: float | Mapping[Any, float] | None = None,
+    exercise: Literal["european", "american", "american_futures"] | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | int | None = None,
+    timezone: str | None = None,
+    date_order: Literal["mdy", "dmy", "ymd"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    screen: bool = True,
+) -> Chain:
+    """Reads an option chain as its vendor saved it. Options are needed only for facts it lacks.
+
+    The result's `explain()` shows how the source was understood, and its `warnings` what was
+    assumed. What cannot be settled raises a `ChainError` that names the option to pass.
+
+    Args:
+        source: A path, "-" for standard input, bytes or an open file, holding delimited text,
+            JSON, Parquet or an Excel workbook, compressed or not. Or a pandas, polars or pyarrow
+            frame, yfinance's `option_chain()`, a list of those, or a list of records.
+        as_of: When the quotes were taken, or which day or snapshot of several to read. A date
+            alone means the close, and a time with no zone is the exchange's.
+        expiry: The expiry of a source that gives none, or the one to read of several.
+        underlying: The underlying to read of several, or that of a source that names none.
+        spot: The underlying's price. Put-call parity overrules it, unless `dividend_yield` is given.
+        rate: A continuously compounded decimal, used in place of the curve that parity gives.
+        dividend_yield: With the spot and the rate, sets the forwards in place of parity.
+        forward: One for all expiries, or a mapping from expiry dates, labels or years to forwards.
+        exercise: The style, in place of what the source, its symbols or its prices show.
+        columns: Maps roles, such as "strike" or "call_bid", to column names. "#3" is the third
+            column, and None leaves a role unfilled.
+        sheet: The sheet of a workbook, or the list in a JSON document, by name or from 0.
+        timezone: The exchange's, such as "Europe/Berlin".
+        date_order: How to read dates such as 03/04/2026.
+        decimal: The decimal mark, for numbers such as 1,234.
+        screen: False keeps stale and wild quotes, and reads a chain that is nearly all zero bids.
+    """
+    from . import (
+        _carry,
+        _clock,
+        _forwards,
+        _layout,
+        _screening,
+        _source,
+        _underlying,
+        _units,
+        _vols,
+    )
+    from ._findings import Findings
+    from ._quotes import Quotes
+    from ._request import Request
+
+    request = Request.checked(
+        as_of=as_of,
+        expiry=expiry,
+        underlying=underlying,
+        spot=spot,
+        rate=rate,
+        dividend_yield=dividend_yield,
+        forward=forward,
+        exercise=exercise,
+        columns=columns,
+        timezone=timezone,
+        date_order=date_order,
+        decimal=decimal,
+        screen=screen,
+    )
+    findings = Findings()
+
+    def require_quotes() -> None:
+        if not quotes.live.size:
+            reasons = [f"no quote is usable (dropped: {quotes.dropped()}).", *findings.warnings]
+            raise ChainError(" ".join(reasons))
+
+    # NaN stands for "not known" in every stage.
+    with np.errstate(all="ignore"):
+        layout = _layout.choose(_source.tables(source, sheet, request.named), request, findings)
+        quotes = Quotes(layout, request.decimal, findings)
+        require_quotes()
+        market = _underlying.select(quotes, request, findings)
+        clock = _clock.set_clock(quotes, market, request, findings)
+        require_quotes()
+
+        carry = _carry.gather(quotes, clock, market, request, findings)
+        is_marked = _units.read_values(quotes)
+        _screening.drop_unpriced(quotes, request.screen, findings)
+        if unit_forward := _units.place_strikes(quotes, carry.level, findings):
+            carry.forward[:] = unit_forward
+        if layout.basis == ("last",) and request.screen:
+            _screening.drop_old_trades(quotes, clock, market, findings)
+        are_vols = _units.are_vols(quotes, clock.t, carry.level, is_marked, findings)
+        _screening.drop_duplicates(quotes, findings)
+        require_quotes()
+        if are_vols:
+            _units.scale_vols(quotes, is_marked, findings)
+        measure = "vol" if are_vols else _units.price_units(quotes, market, findings)
+
+        forwards = _forwards.find(quotes, clock, measure, carry, market, request, findings)
+        _screening.drop_in_the_money(quotes, forwards.forward)
+        _vols.invert(quotes, clock, forwards, measure)
+        if request.screen:
+            _screening.drop_wild(quotes, clock, forwards.forward, market, findings)
+        require_quotes()
+        expiries = _vols.expiries(quotes, clock, forwards)
+    return Chain(expiries, quotes.dropped(), tuple(findings.warnings), tuple(findings.notes))

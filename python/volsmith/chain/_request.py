@@ -1,0 +1,134 @@
+"""The options of `read_chain`, checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, get_args
+from zoneinfo import ZoneInfo
+
+from .._arrays import floats
+from ..errors import VolsmithError, invalid
+from . import _dates, _roles
+from ._cells import clean
+from ._findings import option, quoted
+from ._markets import Exercise
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user says of the source. None leaves a thing to the reader."""
+
+    as_of: _dates.Stamp | None
+    expiry: _dates.Stamp | None
+    underlying: str | None
+    spot: float | None
+    rate: float | None
+    dividend_yield: float | None
+    forward: float | dict[object, float] | None
+    exercise: Exercise | None
+    columns: dict[str, str]
+    timezone: ZoneInfo | None
+    date_order: str | None
+    decimal: str | None
+    screen: bool
+
+    @classmethod
+    def checked(cls, **given: Any) -> Request:
+        order = _choice("date_order", given["date_order"], _dates.ORDERS)
+        forward = given["forward"]
+        if hasattr(forward, "items"):
+            forward = {key: _price("forward", value) for key, value in forward.items()}
+        elif forward is not None:
+            forward = _price("forward", forward)
+        return cls(
+            as_of=stamp("as_of", given["as_of"], order),
+            expiry=stamp("expiry", given["expiry"], order),
+            underlying=None if given["underlying"] is None else clean(given["underlying"]),
+            spot=None if given["spot"] is None else _price("spot", given["spot"]),
+            rate=_rate("rate", given["rate"]),
+            dividend_yield=_rate("dividend_yield", given["dividend_yield"]),
+            forward=forward,
+            exercise=_choice("exercise", given["exercise"], get_args(Exercise)),
+            columns=_columns(given["columns"]),
+            timezone=_zone(given["timezone"]),
+            date_order=order,
+            decimal=_choice("decimal", given["decimal"], (".", ",")),
+            screen=bool(given["screen"]),
+        )
+
+    @property
+    def named(self) -> frozenset[str]:
+        """The column names that the user has given roles, without case."""
+        return frozenset(name.casefold() for name in self.columns.values() if name)
+
+
+def stamp(name: str, value: object, order: str | None) -> _dates.Stamp | None:
+    """A date that the user gives, which must be readable in only one way."""
+    if value is None:
+        return None
+    found = _dates.parse(value)
+    days = {found.day(order)} if found and order else set(found.days.values() if found else ())
+    day = days.pop() if len(days) == 1 else None
+    if found is None or day is None:
+        fault = "can be read as more than one date" if days else "is not a date"
+        raise VolsmithError(
+            f"{name} = {quoted(value)} {fault}: write it as 2026-01-30 or '2026-01-30 15:45'"
+        )
+    return found._replace(days={"": day})
+
+
+def _choice(name: str, value: object, choices: Collection[str]) -> Any:
+    word = value.strip().lower().replace("-", "_") if isinstance(value, str) else value
+    if value is not None and not (isinstance(word, str) and word in choices):
+        raise VolsmithError(
+            f"{name} = {quoted(value)}: must be one of {', '.join(map(repr, choices))}"
+        )
+    return word
+
+
+def _scalar(name: str, value: object) -> float:
+    array = floats(name, value)
+    if array.ndim:
+        raise VolsmithError(f"{name} must be one number, not an array of shape {array.shape}")
+    return float(array)
+
+
+def _price(name: str, value: object) -> float:
+    if not 0 < (price := _scalar(name, value)) < math.inf:
+        raise invalid(name, price, "must be positive and finite")
+    return price
+
+
+def _rate(name: str, value: object) -> float | None:
+    if value is None:
+        return None
+    if not abs(rate := _scalar(name, value)) < 1:
+        raise invalid(name, rate, "must be a decimal between -1 and 1, such as 0.045 for 4.5%")
+    return rate
+
+
+def _columns(columns: object) -> dict[str, str]:
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping):
+        raise VolsmithError("columns must map roles to column names, as {'strike': 'K'} does")
+    for role in columns:
+        if role not in _roles.ROLES:
+            raise VolsmithError(
+                f"{quoted(role)} is not a role. columns= maps a role to a column's name, "
+                f"and the roles are {', '.join(_roles.ROLES)}"
+            )
+    return {role: clean(name) for role, name in columns.items()}
+
+
+def _zone(name: object) -> ZoneInfo | None:
+    if name is None or isinstance(name, ZoneInfo):
+        return name
+    try:
+        return ZoneInfo(str(name))
+    except (KeyError, ValueError, OSError):
+        raise VolsmithError(
+            f"{quoted(name)} is no time zone: {option('timezone')} takes a name such as 'Europe/Berlin'"
+        ) from None

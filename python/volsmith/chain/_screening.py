@@ -1,0 +1,168 @@
+"""Leaves out the quotes that cannot be trusted, each with its reason."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+import numpy as np
+
+from .. import _core
+from .._arrays import Floats
+from ..errors import ChainError
+from . import _markets, _valuation
+from ._clock import Clock
+from ._dropped import Reason
+from ._expiry import Ints, Mask, groups
+from ._findings import Findings, column_option
+from ._quotes import Quotes
+
+# With this share of bids at zero the market was shut, and what is left is stale.
+_SHUT = 0.9
+# With this share of contracts quoted twice at different prices, the source holds several chains.
+_SEVERAL = 0.4
+
+_NEIGHBOURS = 6
+_NEIGHBOUR_PAIRS = np.array(list(combinations(range(_NEIGHBOURS), 2))).T
+# A quote is wild if its whole spread misses its neighbours' line by this share of the vol, and by
+# these multiples of their spread and of their own scatter.
+_WILD_SHARE, _WILD_SPREADS, _WILD_SCATTER = 0.03, 1.0, 3.0
+_ROUNDS = 12
+
+
+def drop_unpriced(quotes: Quotes, is_strict: bool, findings: Findings) -> None:
+    """Drops quotes that lack a side, or whose sides are crossed."""
+    live = quotes.live
+    bid, ask = quotes.bid[live], quotes.ask[live]
+    if quotes.has_spread:
+        # Blank cells are how a table of calls beside puts shows a contract that is not listed.
+        listed = np.count_nonzero(~(np.isnan(bid) & np.isnan(ask))) or live.size
+        share = 1 - np.count_nonzero(bid > 0) / max(listed, 1)
+        text = (
+            f"{share:.0%} of the quotes have a zero bid, as when a chain is saved while the market is "
+            f"closed. Save it again in trading hours, or use last prices with {column_option('last')}"
+        )
+        if live.size and (share == 1 or (is_strict and share > _SHUT)):
+            raise ChainError(f"the chain is mostly zero bids: {text}")
+        if live.size and share > 0.5:
+            findings.warn(f"The chain is mostly zero bids: {text}.")
+    quotes.drop(live[(bid < 0) | (ask < 0)], Reason.OUTSIDE_PRICE_BOUNDS)
+    quotes.drop(
+        live[np.isnan(bid) & np.isnan(ask) if quotes.has_spread else ~(bid > 0)], Reason.NO_QUOTE
+    )
+    quotes.drop(live[~(bid > 0)], Reason.ZERO_BID)
+    quotes.drop(live[~(ask > 0)], Reason.NO_ASK)
+    quotes.drop(live[bid > ask], Reason.CROSSED)
+
+
+def drop_duplicates(quotes: Quotes, findings: Findings) -> None:
+    """Of the quotes for one contract, keeps that with the tightest spread, or else the first."""
+    live = quotes.live
+    keys = [quotes.strike, quotes.side, quotes.expiry]
+    order = live[np.lexsort([key[live] for key in (quotes.row, quotes.ask - quotes.bid, *keys)])]
+    kept, extra = order[:-1], order[1:]
+    same = np.all([key[kept] == key[extra] for key in keys], axis=0)
+    differs = same & (
+        (quotes.bid[kept] != quotes.bid[extra]) | (quotes.ask[kept] != quotes.ask[extra])
+    )
+    if differs.any():
+        first = np.flatnonzero(differs)[0]
+        rows = " and ".join(map(str, sorted(quotes.row[[kept[first], extra[first]]])))
+        text = f"{differs.sum():,} quotes repeat a contract at another price, as in rows {rows}"
+        if differs.sum() > max(_SEVERAL * live.size, 2):
+            raise ChainError(
+                f"{text}, so the source holds more than one chain: name the column that tells them "
+                f"apart with {column_option()}, as 'underlying', 'quote_time', 'expiry', 'root' or 'kind'"
+            )
+        findings.warn(f"{text}. The one with the tightest spread was kept, or else the first.")
+    quotes.drop(extra[same], Reason.DUPLICATE)
+
+
+def drop_old_trades(
+    quotes: Quotes, clock: Clock, market: _markets.Market, findings: Findings
+) -> None:
+    """A last price is stale unless it is from the latest session in the source."""
+    live = quotes.live
+    day = _valuation.last_trade_days(quotes, live, market)
+    latest = min(day.max(initial=0), clock.now.toordinal() if clock.now else np.inf)
+    quotes.drop(live[(day > 0) & (day < latest)], Reason.STALE)
+    findings.warn(
+        "Last prices were used. They were not all made at one time, so vols and forwards are rough."
+    )
+
+
+def drop_in_the_money(quotes: Quotes, forward: Floats) -> None:
+    """Keeps an option that is in the money only where the other side has nothing on that wing."""
+    live = quotes.live
+    side, expiry = quotes.side[live], quotes.expiry[live]
+    is_high = quotes.strike[live] >= forward[expiry]
+    is_inside = side == np.where(is_high, -1, 1)
+    wing = 2 * expiry + is_high
+    # An out-of-the-money side with no bids says that the wing is worthless, not that it is absent.
+    is_bidless = quotes.reason == Reason.ZERO_BID
+    is_bidless &= quotes.side == np.where(quotes.strike >= forward[quotes.expiry], 1, -1)
+    has_own = np.bincount(wing[~is_inside], minlength=2 * forward.size) > 0
+    has_own[2 * quotes.expiry[is_bidless] + (quotes.side[is_bidless] > 0)] = True
+    quotes.drop(live[is_inside & has_own[wing]], Reason.IN_THE_MONEY)
+
+
+def drop_wild(
+    quotes: Quotes, clock: Clock, forward: Floats, market: _markets.Market, findings: Findings
+) -> None:
+    """Drops vols that are both far from their neighbours and in a tradable arbitrage with them.
+
+    Neither is enough alone: a sharp smile is far from any line, and an arbitrage has innocent legs.
+    """
+    live, found = quotes.live, [np.empty(0, np.int64)]
+    for group in groups(quotes.expiry[live], quotes.strike[live]):
+        at, expiry = live[group], quotes.expiry[live[group[0]]]
+        for _ in range(_ROUNDS):
+            k = np.log(quotes.strike[at]) - np.log(forward[expiry])
+            if not (wild := _wild(clock.t[expiry], k, quotes.bid[at], quotes.ask[at])).any():
+                break
+            found.append(at[wild])
+            at = at[~wild]
+    if (index := np.concatenate(found)).size:
+        day = _valuation.last_trade_days(quotes, index, market)
+        quotes.drop(
+            index[(day > 0) & (day < (clock.now.toordinal() - 3 if clock.now else 0))], Reason.STALE
+        )
+        quotes.drop(index, Reason.OUTLIER)
+        findings.warn(
+            f"{index.size:,} of the quotes were dropped as stale or wild, being far from their neighbours: "
+            f"the first is in row {quotes.row[index].min()}. screen=False (--no-screen) keeps them."
+        )
+
+
+def _wild(t: float, k: Floats, bid: Floats, ask: Floats) -> Mask:
+    result = np.zeros(k.size, bool)
+    found = _core.quote_violations([(t, k, bid, ask)], False) if k.size > 4 else []
+    legs = np.unique([leg[1] for violation in found for leg in violation[1:4] if leg])
+    if legs.size:
+        excess = np.zeros(k.size + 2)
+        excess[legs + 1] = _excess(legs, k, bid, ask)
+        # Of two neighbours, one may look wild only because the other is.
+        result = (excess[1:-1] > 1) & (excess[1:-1] >= excess[:-2]) & (excess[1:-1] >= excess[2:])
+    return result
+
+
+def _excess(index: Ints, k: Floats, bid: Floats, ask: Floats) -> Floats:
+    """How far each of these is from the best line through its neighbours, where 1 is just wild."""
+    count = min(_NEIGHBOURS, k.size - 1)
+    near = np.clip(index - count // 2, 0, k.size - 1 - count)[:, None] + np.arange(count)
+    near += near >= index[:, None]
+    x, y = k[near] - k[index, None], np.log(bid[near] + ask[near]) - np.log(2)
+    left, right = _NEIGHBOUR_PAIRS[:, _NEIGHBOUR_PAIRS[1] < count]
+    slope = (y[:, right] - y[:, left]) / (x[:, right] - x[:, left])
+    level = y[:, left] - slope * x[:, left]
+    misses = np.abs(y[:, None, :] - level[:, :, None] - slope[:, :, None] * x[:, None, :])
+    scatter = np.nan_to_num(
+        np.sort(misses, axis=2)[:, :, count // 2 + (count < _NEIGHBOURS)], nan=np.inf
+    )
+    expected = np.median(np.nan_to_num(level), axis=1)
+    gap = np.maximum(np.log(bid[index]) - expected, expected - np.log(ask[index]))
+    spread = np.median(np.log(ask[near] / bid[near]), axis=1)
+    allowed = np.maximum(
+        np.maximum(_WILD_SHARE, _WILD_SPREADS * spread), _WILD_SCATTER * scatter.min(axis=1)
+    )
+    result: Floats = gap / allowed
+    return result
