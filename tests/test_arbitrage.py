@@ -1,11 +1,11 @@
 import math
 
-import exact
 import numpy as np
 import pytest
-from markets import VOGT, random_smile
 
+import exact
 import volsmith as vs
+from markets import VOGT, random_smile
 from volsmith import RawSvi
 
 WIDE = np.sinh(np.linspace(-9, 9, 40_001)) / 4

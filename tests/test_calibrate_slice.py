@@ -1,9 +1,9 @@
-import exact
 import numpy as np
 import pytest
-from markets import VOGT, random_smile
 
+import exact
 import volsmith as vs
+from markets import VOGT, random_smile
 
 K = np.linspace(-1.5, 1.5, 31)
 

@@ -1,12 +1,12 @@
 import math
 import pickle
 
-import exact
 import numpy as np
 import pytest
-from markets import chain_of, clean_smiles, random_chain, ssvi_vol
 
+import exact
 import volsmith as vs
+from markets import chain_of, clean_smiles, random_chain, ssvi_vol
 
 PLAIN = {"weights": "uniform", "robust": False}
 K = np.linspace(-0.3, 0.3, 11)

@@ -6,10 +6,10 @@ import pandas as pd
 import polars as pl
 import pytest
 import QuantLib as ql
-from markets import VOGT, random_smile
 from scipy.integrate import quad
 
 import volsmith as vs
+from markets import VOGT, random_smile
 
 SMILE = vs.RawSvi(0.02, 0.12, -0.4, 0.05, 0.2)
 

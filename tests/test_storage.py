@@ -5,9 +5,9 @@ import stat
 
 import numpy as np
 import pytest
-from markets import random_smile
 
 import volsmith as vs
+from markets import random_smile
 
 SURFACE = vs.Surface.from_slices(
     [

@@ -1,12 +1,12 @@
 import json
 import math
 
-import exact
 import numpy as np
 import pytest
-from markets import VOGT, random_smile
 
+import exact
 import volsmith as vs
+from markets import VOGT, random_smile
 from volsmith import RawSvi, Surface
 
 SMILE = RawSvi(0.02, 0.3, -0.4, 0, 0.3)
