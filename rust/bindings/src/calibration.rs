@@ -2,12 +2,18 @@
 
 use pyo3::prelude::*;
 use volsmith::SmileQuotes;
-use volsmith::calibration::{self, FitOptions};
+use volsmith::arbitrage::KRange;
+use volsmith::calibration::{
+    self, Bounds, FitOptions, GlobalSearch, SliceOptions, SsviModel, Stop,
+};
+use volsmith::interpolated;
+use volsmith::types::Residuals;
 
 use crate::arrays::{Object, vector};
-use crate::errors::OrRaise;
+use crate::errors::{OrRaise, usage};
+use crate::interpolated::InterpolatedSmile;
 use crate::raw::RawSvi;
-use crate::surface::{Surface, with_curves};
+use crate::surface::{Surface, finished};
 
 /// One expiry's quotes, checked and sorted.
 #[pyclass(module = "volsmith._core", frozen, from_py_object)]
@@ -17,9 +23,26 @@ struct Quotes(SmileQuotes);
 #[pymethods]
 impl Quotes {
     #[new]
-    fn new(t: f64, k: &Object<'_>, iv: &Object<'_>, weights: &Object<'_>) -> PyResult<Self> {
+    #[pyo3(signature = (t, k, iv, weights, in_variance=false))]
+    fn new(
+        t: f64,
+        k: &Object<'_>,
+        iv: &Object<'_>,
+        weights: &Object<'_>,
+        in_variance: bool,
+    ) -> PyResult<Self> {
         let (k, iv, weights) = (vector("k", k)?, vector("iv", iv)?, vector("weights", weights)?);
-        SmileQuotes::new(t, &k, &iv, &weights).map(Self).or_raise()
+        let residuals = if in_variance { Residuals::Variance } else { Residuals::Vol };
+        Ok(Self(SmileQuotes::new(t, &k, &iv, &weights).or_raise()?.with_residuals(residuals)))
+    }
+
+    #[getter]
+    fn strikes(&self) -> usize {
+        self.0.distinct_strikes()
+    }
+
+    fn interpolate(&self, cubic: bool) -> PyResult<InterpolatedSmile> {
+        interpolated::InterpolatedSmile::through(&self.0, cubic).map(InterpolatedSmile).or_raise()
     }
 
     #[getter]
@@ -33,29 +56,92 @@ impl Quotes {
     }
 }
 
-#[pyfunction]
-fn calibrate_slice(py: Python<'_>, quotes: &Quotes, butterfly_free: bool) -> PyResult<RawSvi> {
-    py.detach(|| calibration::calibrate_slice(&quotes.0, butterfly_free)).map(RawSvi).or_raise()
+fn named(stop: Stop) -> &'static str {
+    match stop {
+        Stop::Converged => "converged",
+        Stop::StepLimit => "step limit",
+        _ => "fell back",
+    }
 }
 
-/// The surface, the steps taken, and whether the fit fell back on a crude surface.
+/// The fields of `volsmith.calibration._slice.SliceRequest`.
+#[derive(FromPyObject)]
+struct SliceRequest {
+    butterfly_free: bool,
+    robust: bool,
+    bounds: [(f64, f64); 5],
+    starts: Vec<RawSvi>,
+    restarts: Option<usize>,
+    search: Option<(f64, f64, u64)>,
+}
+
+/// The smile, why the solver stopped, and whether the global search ran.
+#[pyfunction]
+fn calibrate_slice(
+    py: Python<'_>,
+    quotes: &Quotes,
+    request: SliceRequest,
+) -> PyResult<(RawSvi, &'static str, bool)> {
+    let mut options = SliceOptions::default();
+    (options.butterfly_free, options.robust) = (request.butterfly_free, request.robust);
+    options.bounds = Bounds::new(request.bounds).or_raise()?;
+    options.starts = request.starts.into_iter().map(|smile| smile.0).collect();
+    options.restarts = request.restarts.unwrap_or(options.restarts);
+    options.search =
+        request.search.map(|(rmse, max_error, seed)| GlobalSearch { rmse, max_error, seed });
+    let fit = py.detach(|| calibration::calibrate_slice(&quotes.0, &options)).or_raise()?;
+    Ok((RawSvi(fit.smile), named(fit.stop), fit.searched))
+}
+
+/// The surface, and why the solver stopped. `curves` are the forwards and the discount factors,
+/// and `penalty` is a weight and the two ends of a range.
 #[pyfunction]
 fn fit_surface(
     quotes: Vec<Quotes>,
-    forwards: &Object<'_>,
-    discounts: &Object<'_>,
+    curves: [Object<'_>; 2],
+    model: &str,
+    interpolation: Option<&str>,
     calendar: bool,
     robust: bool,
-) -> PyResult<(Surface, usize, bool)> {
+    penalty: Option<[f64; 3]>,
+) -> PyResult<(Surface, &'static str)> {
     let quotes: Vec<SmileQuotes> = quotes.into_iter().map(|quotes| quotes.0).collect();
     let mut options = FitOptions::default();
     (options.calendar, options.robust) = (calendar, robust);
-    let fit = forwards.py().detach(|| calibration::fit_surface(&quotes, options)).or_raise()?;
-    Ok((with_curves(fit.surface, Some(forwards), Some(discounts))?, fit.steps, fit.fell_back))
+    let reduced = match model {
+        "svi" => None,
+        "ssvi" => Some(SsviModel::Ssvi),
+        "essvi_tanh" => Some(SsviModel::Tanh),
+        "essvi" => Some(SsviModel::Free),
+        _ => return Err(usage(format!("the core fits no model {model:?}"))),
+    };
+    let fit = curves[0].py().detach(|| match (reduced, penalty) {
+        (Some(model), _) => calibration::fit_ssvi(&quotes, options, model),
+        (None, None) => calibration::fit_surface(&quotes, options),
+        (None, Some([weight, low, high])) => {
+            calibration::fit_penalised(&quotes, options, weight, KRange::new(low, high)?)
+        }
+    });
+    let fit = fit.or_raise()?;
+    // eSSVI can fall back on the closed form of SSVI, which has other rules between expiries.
+    let interpolation = interpolation.filter(|_| model != "essvi" || fit.surface.ssvi().is_none());
+    Ok((finished(fit.surface, interpolation, Some(&curves[0]), Some(&curves[1]))?, named(fit.stop)))
+}
+
+#[pyfunction]
+fn repair_slice(py: Python<'_>, smile: RawSvi) -> PyResult<RawSvi> {
+    py.detach(|| calibration::repair_slice(&smile.0)).map(RawSvi).or_raise()
+}
+
+#[pyfunction]
+fn repair_surface(py: Python<'_>, surface: &Surface) -> PyResult<Surface> {
+    py.detach(|| calibration::repair_surface(&surface.0)).map(Surface).or_raise()
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Quotes>()?;
     module.add_function(wrap_pyfunction!(calibrate_slice, module)?)?;
-    module.add_function(wrap_pyfunction!(fit_surface, module)?)
+    module.add_function(wrap_pyfunction!(fit_surface, module)?)?;
+    module.add_function(wrap_pyfunction!(repair_slice, module)?)?;
+    module.add_function(wrap_pyfunction!(repair_surface, module)?)
 }

@@ -6,6 +6,8 @@ mod arrays;
 mod black;
 mod calibration;
 mod errors;
+mod forms;
+mod interpolated;
 mod quotes;
 mod raw;
 mod surface;
@@ -15,12 +17,14 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<interpolated::InterpolatedSmile>()?;
     module.add_class::<raw::RawSvi>()?;
     module.add_class::<surface::Surface>()?;
     american::register(module)?;
     arbitrage::register(module)?;
     black::register(module)?;
     calibration::register(module)?;
+    forms::register(module)?;
     quotes::register(module)?;
     Ok(())
 }

@@ -2,7 +2,9 @@
 
 use pyo3::prelude::*;
 use pyo3::types::{PyTuple, PyType};
+use volsmith::arbitrage::KRange;
 use volsmith::raw::Quantity;
+use volsmith::shift::Shift;
 
 use crate::arrays::{Object, apply};
 use crate::errors::OrRaise;
@@ -178,6 +180,23 @@ impl RawSvi {
             |[k, t]| self.0.implied_vol(k, t),
             |[k, t], out| self.0.implied_vol_into(k, t, out),
         )
+    }
+
+    /// The integral of the density from k_lo to k_hi, in closed form.
+    #[pyo3(signature = (k_lo=f64::NEG_INFINITY, k_hi=f64::INFINITY))]
+    fn density_integral(&self, k_lo: f64, k_hi: f64) -> PyResult<f64> {
+        Ok(self.0.density_integral(KRange::new(k_lo, k_hi).or_raise()?))
+    }
+
+    /// The smile with these amounts added to its parameters; an error if that is no valid smile.
+    #[pyo3(signature = (*, a=0.0, b=0.0, rho=0.0))]
+    fn shifted(&self, a: f64, b: f64, rho: f64) -> PyResult<Self> {
+        self.0.shifted(a, b, rho).map(Self).or_raise()
+    }
+
+    /// The smile whose vol at the money, at maturity t, is higher by exactly `amount`. Only a moves.
+    fn with_atm_vol_shift(&self, amount: f64, t: f64) -> PyResult<Self> {
+        self.0.shifted_at(Shift { atm_vol: amount, ..Shift::default() }, t).map(Self).or_raise()
     }
 
     fn __repr__(&self) -> String {

@@ -4,9 +4,9 @@ use std::hint::black_box;
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use volsmith::arbitrage::{is_butterfly_free, is_calendar_free};
-use volsmith::calibration::{FitOptions, calibrate_slice, fit_surface};
+use volsmith::calibration::{FitOptions, SliceOptions, calibrate_slice, fit_surface};
 use volsmith::raw::Quantity;
-use volsmith::{SmileQuotes, Surface};
+use volsmith::{RawSvi, SmileQuotes};
 
 const POINTS: usize = 10_000;
 
@@ -27,8 +27,7 @@ fn scattered(low: f64, high: f64, stride: f64) -> Vec<f64> {
     (0..POINTS).map(|i| low + (high - low) * (i as f64 * i as f64 * stride).fract()).collect()
 }
 
-fn plain_vol(surface: &Surface, k: f64, t: f64) -> f64 {
-    let slices = surface.slices();
+fn plain_vol(slices: &[(f64, RawSvi)], k: f64, t: f64) -> f64 {
     let j = slices.partition_point(|slice| slice.0 <= t);
     let ((from, early), (to, late)) = (slices[j - 1], slices[j]);
     let (early, late) = (early.total_variance(k), late.total_variance(k));
@@ -38,7 +37,8 @@ fn plain_vol(surface: &Surface, k: f64, t: f64) -> f64 {
 fn benchmarks(criterion: &mut Criterion) {
     let quotes = quotes();
     let surface = fit_surface(&quotes, FitOptions::default()).unwrap().surface;
-    let (smile, next) = (surface.slices()[20].1, surface.slices()[21].1);
+    let slices = surface.svi_slices().unwrap();
+    let (smile, next) = (slices[20].1, slices[21].1);
     let (k, t) = (scattered(-0.5, 0.3, 0.618_034), scattered(0.003, 4.0, 0.414_214));
     let mut out = vec![0.0; POINTS];
     let mut time = |name: &str, job: &mut dyn FnMut()| {
@@ -56,7 +56,7 @@ fn benchmarks(criterion: &mut Criterion) {
     });
     time("surface/plain", &mut || {
         let points = black_box(&mut out).iter_mut().zip(&k).zip(&t);
-        points.for_each(|((vol, &k), &t)| *vol = plain_vol(&surface, k, t));
+        points.for_each(|((vol, &k), &t)| *vol = plain_vol(&slices, k, t));
     });
     time("butterfly/volsmith", &mut || assert!(is_butterfly_free(black_box(&smile))));
     time("butterfly/plain 401 points", &mut || {
@@ -64,7 +64,9 @@ fn benchmarks(criterion: &mut Criterion) {
     });
     time("calendar", &mut || assert!(is_calendar_free(black_box(&smile), &next)));
     time("check_arbitrage", &mut || assert!(surface.check_arbitrage().is_free));
-    time("calibrate_slice", &mut || assert!(calibrate_slice(&quotes[20], true).is_ok()));
+    time("calibrate_slice", &mut || {
+        assert!(calibrate_slice(&quotes[20], &SliceOptions::default()).is_ok())
+    });
     time("fit_surface", &mut || assert!(fit_surface(&quotes, FitOptions::default()).is_ok()));
 }
 

@@ -17,10 +17,15 @@ pub mod american;
 pub mod arbitrage;
 pub mod black;
 pub mod calibration;
-mod density;
+pub mod convert;
+pub mod density;
 pub mod errors;
+pub mod interpolated;
+pub mod jw;
 mod math;
 pub mod raw;
+pub mod shift;
+pub mod ssvi;
 pub mod surface;
 #[cfg(test)]
 mod testing;
@@ -28,5 +33,5 @@ pub mod types;
 
 pub use errors::{Error, Result};
 pub use raw::RawSvi;
-pub use surface::{Extrapolation, Surface};
+pub use surface::{Extrapolation, Interpolation, Slice, Surface};
 pub use types::{OptionKind, SmileQuotes};

@@ -73,7 +73,7 @@ impl RawSvi {
         [self.a, self.b, self.rho, self.m, self.sigma]
     }
 
-    fn cosine(&self) -> f64 {
+    pub(crate) fn cosine(&self) -> f64 {
         ((1.0 - self.rho) * (1.0 + self.rho)).sqrt()
     }
 

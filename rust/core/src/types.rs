@@ -2,6 +2,7 @@
 
 use crate::errors::{Error, Result, positive, require};
 use crate::math::median;
+use crate::raw::{RawSvi, vol};
 
 /// Which side of the strike an option pays on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,6 +13,16 @@ pub enum OptionKind {
     Put,
 }
 
+/// What a fit takes the errors of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Residuals {
+    /// Implied vol.
+    Vol,
+    /// Total variance.
+    Variance,
+}
+
 /// The vols quoted at one expiry, ready to be fitted.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SmileQuotes {
@@ -19,6 +30,7 @@ pub struct SmileQuotes {
     pub(crate) k: Vec<f64>,
     pub(crate) vol: Vec<f64>,
     pub(crate) weight: Vec<f64>,
+    pub(crate) residuals: Residuals,
 }
 
 /// What can be fitted. Far wider than any market, and narrow enough that no square overflows.
@@ -58,7 +70,34 @@ impl SmileQuotes {
         }
         order.sort_by(|&i, &j| k[i].total_cmp(&k[j]).then(vol[i].total_cmp(&vol[j])));
         let sorted = |column: &[f64]| order.iter().map(|&i| column[i]).collect();
-        Ok(Self { t, k: sorted(k), vol: sorted(vol), weight: sorted(weight) })
+        Ok(Self {
+            t,
+            k: sorted(k),
+            vol: sorted(vol),
+            weight: sorted(weight),
+            residuals: Residuals::Vol,
+        })
+    }
+
+    /// Sets what the weights multiply the squared errors of.
+    #[must_use]
+    pub fn with_residuals(self, residuals: Residuals) -> Self {
+        Self { residuals, ..self }
+    }
+
+    /// The time to expiry, in years.
+    pub fn t(&self) -> f64 {
+        self.t
+    }
+
+    /// The root mean square and the largest of a smile's errors in vol, unweighted.
+    pub(crate) fn errors(&self, smile: &RawSvi) -> (f64, f64) {
+        let error =
+            |(&k, quoted): (&f64, &f64)| (vol(smile.total_variance(k), self.t) - quoted).abs();
+        let errors = self.k.iter().zip(&self.vol).map(error);
+        let (squares, worst) =
+            errors.fold((0.0, 0.0), |(sum, worst), e| (sum + e * e, e.max(worst)));
+        ((squares / self.k.len() as f64).sqrt(), worst)
     }
 
     /// The median vol of the five quotes nearest the money, or of three if there are few.
@@ -87,7 +126,8 @@ impl SmileQuotes {
         ratios.select_nth_unstable_by(rank, |x, y| y.total_cmp(x)).1.ln().max(0.0)
     }
 
-    pub(crate) fn distinct_strikes(&self) -> usize {
+    /// How many different strikes are quoted.
+    pub fn distinct_strikes(&self) -> usize {
         1 + self.k.windows(2).filter(|pair| pair[0] < pair[1]).count()
     }
 }

@@ -27,6 +27,10 @@ pub struct ButterflyReport {
     pub intervals: Vec<(f64, f64)>,
     /// Whether the slopes are within their bound, in the wings that the range reaches.
     pub wings_hold: bool,
+    /// The limit of `w / |k|` as `k` falls.
+    pub left_wing_slope: f64,
+    /// The limit of `w / k` as `k` rises.
+    pub right_wing_slope: f64,
     /// Whether `w > 0` throughout the range.
     pub variance_is_positive: bool,
 }
@@ -115,6 +119,8 @@ pub fn butterfly_scan(smile: &RawSvi, range: KRange) -> ButterflyReport {
         min_g: with_exact_sign(min_g, &intervals),
         intervals,
         wings_hold,
+        left_wing_slope: smile.left_wing_slope(),
+        right_wing_slope: smile.right_wing_slope(),
         variance_is_positive,
     }
 }

@@ -9,20 +9,38 @@ use crate::math::affine::Affine;
 use crate::math::polynomial::halve;
 use crate::raw::RawSvi;
 
-/// The outcome of an interval proof.
+/// The outcome of a check on a family of smiles.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Verdict {
-    /// Proved for every strike and every member of the family.
+    /// No member has arbitrage at any strike.
     Free,
     /// The density is certainly negative at a point.
     Violated {
         /// The log-moneyness of that point.
         k: f64,
-        /// How far along the family it is, from 0 to 1.
+        /// The family's parameter there.
+        weight: f64,
+    },
+    /// Total variance falls with time at a point.
+    Falls {
+        /// The log-moneyness of that point; infinite for a wing that flattens.
+        k: f64,
+        /// The family's parameter there.
         weight: f64,
     },
     /// Neither was established. This never counts as free.
     Undecided,
+}
+
+impl Verdict {
+    /// With the family's parameter changed to another.
+    pub(super) fn placed(mut self, change: impl Fn(f64) -> f64) -> Self {
+        if let Self::Violated { weight, .. } | Self::Falls { weight, .. } = &mut self {
+            *weight = change(*weight);
+        }
+        self
+    }
 }
 
 /// Enclosures that a proof may examine before it gives up. Market smiles take a few hundred.

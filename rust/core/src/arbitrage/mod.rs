@@ -2,14 +2,16 @@
 
 mod butterfly;
 mod calendar;
+mod closed_form;
 mod family;
 pub mod quotes;
 mod range;
 mod report;
+mod sampled;
 
 pub use butterfly::{ButterflyReport, butterfly_scan, is_butterfly_free};
 pub use calendar::{CalendarReport, calendar_scan, is_calendar_free};
 pub use family::Verdict;
 pub(crate) use family::{prove_blend, prove_shift};
 pub use range::KRange;
-pub use report::SurfaceReport;
+pub use report::{Method, Methods, SurfaceReport};

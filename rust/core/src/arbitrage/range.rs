@@ -8,8 +8,8 @@ use crate::raw::RawSvi;
 /// A closed range of log-moneyness. Either end may be infinite.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct KRange {
-    pub(super) low: f64,
-    pub(super) high: f64,
+    pub(crate) low: f64,
+    pub(crate) high: f64,
 }
 
 impl KRange {

@@ -29,13 +29,13 @@ const LEAST_LEAD: f64 = 0.1;
 /// `g` is positive again where `lead` is well below zero, but no free smile gets there (Fukasawa
 /// 2012), and a descent that strays there is trapped. The tangent leads it back.
 #[inline(always)]
-fn held_g(shape: Shape) -> f64 {
+pub fn held_g(shape: Shape) -> f64 {
     let g = shape.g() - (shape.lead() - LEAST_LEAD).min(0.0).powi(2);
     G_SCALE * g
 }
 
 #[inline(always)]
-fn held_g_partials(shape: Shape) -> [f64; 4] {
+pub fn held_g_partials(shape: Shape) -> [f64; 4] {
     let (by_lead, ratio) = (-2.0 * (shape.lead() - LEAST_LEAD).min(0.0), 0.5 / shape.w);
     let lead = [-shape.w1 * ratio, 2.0 * shape.k * shape.w1 * ratio * ratio, -shape.k * ratio, 0.0];
     let g = shape.g_partials();
@@ -159,9 +159,8 @@ impl Guard {
                 Watch::Shift(shift) => (1.0, shift),
             };
             let shape = |k: f64| {
-                let (x, y) = (early.shape(early.node(k)), late.shape(late.node(k)));
-                let mix = |x: f64, y: f64| (1.0 - weight) * x + weight * y;
-                Shape { k, w: mix(x.w, y.w) + shift, w1: mix(x.w1, y.w1), w2: mix(x.w2, y.w2) }
+                let blend = early.shape(early.node(k)).towards(late.shape(late.node(k)), weight);
+                Shape { w: blend.w + shift, ..blend }
             };
             for host in [early, late] {
                 self.sample(

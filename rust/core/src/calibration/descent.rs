@@ -19,14 +19,27 @@ const STEP_TOLERANCE: f64 = 0.05;
 const CORRECTIONS: usize = 2;
 const CORRECTION_DAMPING: f64 = 100.0;
 
+/// Why a fit ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// Further steps gained next to nothing.
+    Converged,
+    /// It was still gaining when its steps ran out.
+    StepLimit,
+    /// Nothing it found could be proved free, so the result is a cruder surface that is.
+    FellBack,
+}
+
 pub struct Descent {
     damping: Vec<f64>,
-    pub steps: usize,
+    /// Why the last run ended.
+    pub stop: Stop,
 }
 
 impl Descent {
     pub fn new(slices: usize) -> Self {
-        Self { damping: vec![FIRST_DAMPING; slices], steps: 0 }
+        Self { damping: vec![FIRST_DAMPING; slices], stop: Stop::Converged }
     }
 
     /// What each coordinate's squared step costs, for slice `j`.
@@ -91,8 +104,8 @@ impl Descent {
         for damping in &mut self.damping {
             *damping = damping.min(FIRST_DAMPING);
         }
+        self.stop = Stop::StepLimit;
         for _ in 0..steps {
-            self.steps += 1;
             let (step, mut next) = self.step(problem, &state, 1.0);
             let (predicted, gains) = self.predict(problem, &state, &step);
             let expected = state.cost - predicted.iter().sum::<f64>();
@@ -127,6 +140,7 @@ impl Descent {
                 state = next;
             }
             if idle == 2 {
+                self.stop = Stop::Converged;
                 break;
             }
         }

@@ -1,11 +1,12 @@
-//! The weighted squared error in vol of one smile, with its analytic Jacobian.
+//! The weighted squared error of one smile, with its analytic Jacobian.
 
 use pulp::Arch;
 
 use super::wings::Wings;
 use crate::math::tridiagonal::{Block, N};
 use crate::math::{median, simd};
-use crate::types::SmileQuotes;
+use crate::raw::RawSvi;
+use crate::types::{Residuals, SmileQuotes};
 
 /// Sums are kept in this many interleaved parts, so they vectorise and keep one order.
 const LANES: usize = 4;
@@ -13,7 +14,7 @@ const LANES: usize = 4;
 const CAUCHY: f64 = 2.385;
 /// Turns a median absolute error into a standard deviation.
 const MAD: f64 = 1.4826;
-/// Errors under this fraction of the vol are never taken for outliers.
+/// Errors under this fraction of the quote are never taken for outliers.
 const LEAST_OUTLIER: f64 = 1e-3;
 
 /// One expiry's quotes as the fit holds them, padded with zero weights to whole vectors.
@@ -27,7 +28,9 @@ pub struct Target {
     pub strikes: usize,
     count: usize,
     k: Vec<f64>,
-    vol: Vec<f64>,
+    residuals: Residuals,
+    /// Vols or total variances, as `residuals` says.
+    observed: Vec<f64>,
     given: Vec<f64>,
     weight: Vec<f64>,
 }
@@ -50,22 +53,61 @@ impl Target {
             column.resize(count.next_multiple_of(LANES), 0.0);
             column
         };
+        let (observed, power): (Vec<f64>, f64) = match quotes.residuals {
+            Residuals::Vol => (quotes.vol.clone(), 1.0),
+            Residuals::Variance => {
+                (quotes.vol.iter().map(|vol| vol * vol * quotes.t).collect(), 2.0)
+            }
+        };
         Self {
             t: quotes.t,
             unit: quotes.atm_vol() * quotes.t.sqrt(),
-            mass: weight.iter().zip(&quotes.vol).map(|(weight, vol)| weight * vol * vol).sum(),
+            mass: weight
+                .iter()
+                .zip(&observed)
+                .map(|(weight, y)| weight * (power * y).powi(2))
+                .sum(),
             strikes: quotes.distinct_strikes(),
             count,
             k: padded(&quotes.k),
-            vol: padded(&quotes.vol),
+            residuals: quotes.residuals,
+            observed: padded(&observed),
             given: padded(&given),
             weight: padded(&weight),
         }
     }
 
-    /// Each quote's `(k, vol, weight)`.
-    pub fn quotes(&self) -> impl Iterator<Item = (f64, f64, f64)> + Clone {
-        (0..self.count).map(|i| (self.k[i], self.vol[i], self.weight[i]))
+    /// Each quote's `k`, total variance, and the weight that a small error in that has.
+    pub fn in_variance(&self) -> impl Iterator<Item = (f64, f64, f64)> {
+        (0..self.count).map(|i| match (self.residuals, self.observed[i]) {
+            (Residuals::Vol, vol) => {
+                (self.k[i], vol * vol * self.t, self.weight[i] / (2.0 * vol * self.t).powi(2))
+            }
+            (Residuals::Variance, w) => (self.k[i], w, self.weight[i]),
+        })
+    }
+
+    /// The middle and the width of the quoted range of `k`.
+    pub fn extent(&self) -> (f64, f64) {
+        let (low, high) = (self.k[0], self.k[self.count - 1]);
+        (0.5 * (low + high), (high - low).max(0.1 * self.unit))
+    }
+
+    fn error(&self, i: usize, w: f64) -> f64 {
+        (if self.residuals == Residuals::Vol { (w / self.t).sqrt() } else { w }) - self.observed[i]
+    }
+
+    pub fn cost(&self, smile: &RawSvi) -> f64 {
+        let term =
+            |i: usize| self.weight[i] * self.error(i, smile.total_variance(self.k[i])).powi(2);
+        (0..self.count).map(term).sum()
+    }
+
+    /// The best flat smile.
+    pub fn flat(&self) -> RawSvi {
+        let sum: f64 = self.weight.iter().zip(&self.observed).map(|(weight, y)| weight * y).sum();
+        let mean = sum / self.weight.iter().sum::<f64>();
+        RawSvi::flat(if self.residuals == Residuals::Vol { mean * mean * self.t } else { mean })
     }
 
     /// The cost, and its Gauss-Newton model as `x' diagonal x - 2 right . x`.
@@ -76,29 +118,33 @@ impl Target {
     fn linearise_on(&self, level: Arch, smile: &Wings) -> (f64, Block) {
         let Wings { a, left, right, m, sigma } = *smile;
         let (per_year, bend) = (1.0 / self.t, 0.5 * (left + right) * sigma * sigma);
+        let in_vol = self.residuals == Residuals::Vol;
         // The lower triangle of [J r]' weight [J r].
         let sums = simd::run(
             level,
             #[inline(always)]
             || {
                 let mut sums = [[[0.0; LANES]; N + 1]; N + 1];
-                let [k, vol, weight] =
-                    [&self.k, &self.vol, &self.weight].map(|c| c.as_chunks::<LANES>().0);
-                for ((k, vol), weight) in k.iter().zip(vol).zip(weight) {
+                let [k, observed, weight] =
+                    [&self.k, &self.observed, &self.weight].map(|c| c.as_chunks::<LANES>().0);
+                for ((k, observed), weight) in k.iter().zip(observed).zip(weight) {
                     let mut row = [[0.0; LANES]; N + 1];
                     for lane in 0..LANES {
                         let u = k[lane] - m;
                         let radius = (u * u + sigma * sigma).sqrt();
                         let (up, down) = (0.5 * (radius + u), 0.5 * (radius - u));
-                        let model = ((a + right * up + left * down) * per_year).sqrt();
-                        let across = 0.5 * per_year / (model * radius);
+                        let w = a + right * up + left * down;
+                        let vol = (w * per_year).sqrt();
+                        let (model, over, under) =
+                            if in_vol { (vol, 0.5 * per_year, vol) } else { (w, 1.0, 1.0) };
+                        let across = over / (under * radius);
                         let by_w = across * radius;
                         row[0][lane] = by_w;
                         row[1][lane] = by_w * down;
                         row[2][lane] = by_w * up;
                         row[3][lane] = across * (left * down - right * up);
                         row[4][lane] = across * bend;
-                        row[5][lane] = vol[lane] - model;
+                        row[5][lane] = observed[lane] - model;
                     }
                     for i in 0..=N {
                         for j in 0..i + 1 {
@@ -123,12 +169,12 @@ impl Target {
     pub fn resist_outliers(&mut self, smile: &Wings) {
         // A smile can pass through this many quotes, so their errors say nothing of the scale.
         let Some(spare) = self.count.checked_sub(N + 1) else { return };
-        let error = |i: usize| (smile.w(self.k[i]) / self.t).sqrt() - self.vol[i];
+        let error = |i: usize| self.error(i, smile.w(self.k[i]));
         let sizes: Vec<f64> =
             (0..self.count).map(|i| error(i).abs() * self.given[i].sqrt()).collect();
         let typical = *sizes.clone().select_nth_unstable_by(N + spare / 2, f64::total_cmp).1;
         for (i, size) in sizes.into_iter().enumerate() {
-            let least = LEAST_OUTLIER * self.vol[i] * self.given[i].sqrt();
+            let least = LEAST_OUTLIER * self.observed[i] * self.given[i].sqrt();
             let scale = (CAUCHY * MAD * typical).max(least);
             self.weight[i] = self.given[i] / (1.0 + (size / scale).powi(2));
         }

@@ -1,14 +1,26 @@
 //! From quotes to smiles and surfaces.
 
+mod bounds;
 mod constraints;
 mod descent;
 mod least_squares;
+mod penalty;
 mod problem;
 mod quasi_explicit;
+mod reduced;
+mod repair;
+mod search;
 mod slice;
 mod ssvi;
+mod start;
 mod surface;
 mod wings;
 
-pub use slice::calibrate_slice;
+pub use bounds::Bounds;
+pub use descent::Stop;
+pub use penalty::fit_penalised;
+pub use repair::{repair_slice, repair_surface};
+pub use search::GlobalSearch;
+pub use slice::{SliceFit, SliceOptions, calibrate_slice};
+pub use ssvi::{SsviModel, fit_ssvi};
 pub use surface::{FitOptions, SurfaceFit, fit_surface};

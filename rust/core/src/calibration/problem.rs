@@ -24,10 +24,14 @@ pub enum Conditions {
     ButterflyAndCalendar,
 }
 
+/// Adds rows for a slice, given its index, the slice before it and itself, and its unit.
+pub type Extra = Box<dyn Fn(usize, [&Wings; 2], f64, &mut Vec<Row>)>;
+
 pub struct Problem {
     pub targets: Vec<Target>,
     pub guards: Vec<Guard>,
     pub conditions: Conditions,
+    pub extra: Option<Extra>,
     /// The weight of the penalty.
     pub stiffness: f64,
     /// The relative error in vol that quotes show, which sets how hard the ties pull.
@@ -60,11 +64,21 @@ pub fn share(row: &Row, amount: f64, accounts: &mut [f64]) {
 impl Problem {
     pub fn new(quotes: &[SmileQuotes], conditions: Conditions, robust: bool) -> Self {
         let heaviest = quotes.iter().flat_map(|q| &q.weight).fold(0.0, |x: f64, &y| x.max(y));
-        let targets: Vec<_> = quotes.iter().map(|q| Target::new(q, heaviest, robust)).collect();
+        Self::of(quotes.iter().map(|q| Target::new(q, heaviest, robust)).collect(), conditions)
+    }
+
+    pub fn of(targets: Vec<Target>, conditions: Conditions) -> Self {
         let deviations = targets.iter().map(|target| target.unit).collect();
-        let guards = vec![Guard::new(); quotes.len()];
-        let mut problem =
-            Self { targets, guards, conditions, stiffness: 0.0, noise: 0.01, deviations };
+        let guards = vec![Guard::new(); targets.len()];
+        let mut problem = Self {
+            targets,
+            guards,
+            conditions,
+            extra: None,
+            stiffness: 0.0,
+            noise: 0.01,
+            deviations,
+        };
         problem.stiffness = problem.mean_mass();
         problem
     }
@@ -73,12 +87,15 @@ impl Problem {
         self.targets.iter().map(|target| target.mass).sum::<f64>() / self.targets.len() as f64
     }
 
-    /// Takes what the ties depend on from the fit so far.
-    pub fn update_ties(&mut self, state: &State) {
+    /// Takes what the ties depend on from the fit so far, and with `robust` the weights too.
+    pub fn learn(&mut self, state: &State, robust: bool) {
         let errors =
             state.misfit.iter().zip(&self.targets).map(|(cost, target)| cost / target.mass);
         self.noise = median(&mut errors.collect::<Vec<_>>()).sqrt().clamp(1e-4, 0.05);
         self.deviations = state.smiles.iter().map(|smile| smile.w(0.0).sqrt()).collect();
+        for (target, smile) in self.targets.iter_mut().zip(&state.smiles).filter(|_| robust) {
+            target.resist_outliers(smile);
+        }
     }
 
     pub fn state(&self, smiles: Vec<Wings>) -> State {
@@ -91,6 +108,9 @@ impl Problem {
             if self.conditions != Conditions::None {
                 guard.butterfly(j, smile, &mut hinges);
                 guard.watched(j, pair, &mut hinges);
+            }
+            if let Some(extra) = &self.extra {
+                extra(j, pair, unit, &mut hinges);
             }
             if j > 0 {
                 self.tie(j, pair, &mut ties);

@@ -11,13 +11,11 @@ use crate::math::tridiagonal::{self, Block, ZERO, add_outer, add_scaled};
 pub fn solve(target: &Target, m: f64, sigma: f64) -> (f64, Wings) {
     let base = Wings { a: 0.0, left: 0.0, right: 0.0, m, sigma };
     let mut normal = Block::default();
-    for (k, vol, weight) in target.quotes() {
+    for (k, w, weight) in target.in_variance() {
         let node = base.node(k);
         let basis = [1.0, sigma * node.down, sigma * node.up, 0.0, 0.0];
-        // To first order, an error in total variance is 2 vol t times the error in vol.
-        let weight = weight / (2.0 * vol * target.t).powi(2);
         add_outer(&mut normal.diagonal, weight, &basis, &basis);
-        add_scaled(&mut normal.right, weight * vol * vol * target.t, &basis);
+        add_scaled(&mut normal.right, weight * w, &basis);
     }
     let with_free = |free: [bool; 2]| {
         let mut system = [normal];
@@ -41,16 +39,15 @@ pub fn solve(target: &Target, m: f64, sigma: f64) -> (f64, Wings) {
     }
 }
 
-/// For each of several widths `sigma`, the best smile over a range of `m`.
-pub fn starts(target: &Target) -> Vec<Wings> {
-    let (low, high) =
-        target.quotes().fold((f64::MAX, f64::MIN), |(l, h), q| (l.min(q.0), h.max(q.0)));
-    let (middle, span) = (0.5 * (low + high), high - low);
+/// For each of `count` widths `sigma`, the best smile over a range of `m`.
+pub fn starts(target: &Target, count: usize) -> Vec<Wings> {
+    let (middle, span) = target.extent();
     let best_for = |width: f64| {
         let centres = (-8..=8).map(|i| middle + span * f64::from(i) / 10.0);
         centres
             .map(|m| solve(target, m, width * span))
             .min_by(|x, y| x.0.abs().total_cmp(&y.0.abs()))
     };
-    [0.02, 0.06, 0.15, 0.4, 1.0].into_iter().filter_map(best_for).map(|found| found.1).collect()
+    let widths = (0..count).map(|i| (0.3 - 4.6 * (i as f64 + 0.5) / count as f64).exp());
+    widths.filter_map(best_for).map(|found| found.1).collect()
 }

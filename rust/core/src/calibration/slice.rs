@@ -1,74 +1,159 @@
 //! Fits one smile.
 
-use super::descent::Descent;
+use super::bounds::Bounds;
+use super::descent::{Descent, Stop};
 use super::problem::{Conditions, Problem};
+use super::search::{self, GlobalSearch};
 use super::surface::tighten;
 use super::wings::Wings;
-use super::{quasi_explicit, ssvi};
+use super::{quasi_explicit, start};
 use crate::arbitrage::is_butterfly_free;
 use crate::errors::{Error, Result};
-use crate::math::tridiagonal::N;
 use crate::raw::RawSvi;
 use crate::types::SmileQuotes;
 
 const STEPS: usize = 300;
 const TOLERANCE: f64 = 1e-10;
+const REWEIGHTINGS: usize = 5;
 
-/// The smile closest to the quotes in weighted vol, among those with no butterfly arbitrage if
-/// `butterfly_free`. Needs five strikes.
-pub fn calibrate_slice(quotes: &SmileQuotes, butterfly_free: bool) -> Result<RawSvi> {
-    let strikes = quotes.distinct_strikes();
-    if strikes < N {
-        return Err(Error::Usage(format!(
-            "a smile has {N} parameters, so it needs quotes at {N} strikes or more, not {strikes}"
-        )));
-    }
-    let problem = |conditions| Problem::new(std::slice::from_ref(quotes), conditions, false);
-    let open = problem(Conditions::None);
-    let polish = |start: Wings| {
-        Descent::new(1).run(&open, open.state(vec![start]), TOLERANCE, STEPS).smiles[0]
-    };
-    let cost = |smile: &RawSvi| {
-        let error = |k: f64, vol: f64| (smile.total_variance(k) / quotes.t).sqrt() - vol;
-        open.targets[0].quotes().map(|(k, vol, weight)| weight * error(k, vol).powi(2)).sum::<f64>()
-    };
-    let plain = ssvi::start(&open.targets)[0];
-    let starts = quasi_explicit::starts(&open.targets[0]).into_iter().chain([plain]);
-    let mut found: Vec<(Wings, RawSvi)> =
-        starts.map(polish).filter_map(|smile| Some((smile, smile.raw().ok()?))).collect();
-    found.sort_by(|x, y| cost(&x.1).total_cmp(&cost(&y.1)));
-
-    // The limit that the coordinates of the fit cannot reach.
-    let (sum, total) =
-        open.targets[0].quotes().fold((0.0, 0.0), |s, q| (s.0 + q.1 * q.2, s.1 + q.2));
-    let flat = RawSvi::flat((sum / total).powi(2) * quotes.t);
-    let allowed = |smile: &RawSvi| !butterfly_free || is_butterfly_free(smile);
-    let mut candidates: Vec<RawSvi> = found.iter().map(|found| found.1).filter(allowed).collect();
-    if let Some(&(best, _)) = found.first().filter(|best| !allowed(&best.1)) {
-        candidates.extend(
-            [best, plain]
-                .into_iter()
-                .filter_map(|start| {
-                    tighten(
-                        &mut problem(Conditions::Butterfly),
-                        &mut Descent::new(1),
-                        vec![start],
-                        false,
-                        certify,
-                    )
-                })
-                .flatten(),
-        );
-    }
-    Ok(candidates
-        .into_iter()
-        .fold(flat, |best, next| if cost(&next) < cost(&best) { next } else { best }))
+/// Choices for [`calibrate_slice`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SliceOptions {
+    /// Whether the smile must have no butterfly arbitrage.
+    pub butterfly_free: bool,
+    /// Whether quotes far from the smile lose weight, by Cauchy's loss.
+    pub robust: bool,
+    /// Limits on the parameters.
+    pub bounds: Bounds,
+    /// Smiles to descend from.
+    pub starts: Vec<RawSvi>,
+    /// How many quasi-explicit starts to descend from besides.
+    pub restarts: usize,
+    /// When a global search takes over.
+    pub search: Option<GlobalSearch>,
 }
 
-fn certify(problem: &mut Problem, smiles: &[Wings]) -> Option<Vec<RawSvi>> {
-    let free = smiles[0].raw().ok().filter(is_butterfly_free);
-    if free.is_none() {
-        problem.guards[0].tighten();
+impl Default for SliceOptions {
+    fn default() -> Self {
+        Self {
+            butterfly_free: true,
+            robust: false,
+            bounds: Bounds::NONE,
+            starts: Vec::new(),
+            restarts: 5,
+            search: None,
+        }
     }
-    free.map(|smile| vec![smile])
+}
+
+/// The result of [`calibrate_slice`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SliceFit {
+    /// The best smile found.
+    pub smile: RawSvi,
+    /// Why the descent that found it ended.
+    pub stop: Stop,
+    /// Whether the global search ran.
+    pub searched: bool,
+}
+
+struct Fitter<'a> {
+    options: &'a SliceOptions,
+    /// The quotes with no condition on the smile.
+    open: Problem,
+}
+
+impl Fitter<'_> {
+    fn polish(&self, start: Wings) -> (Wings, Stop) {
+        let mut descent = Descent::new(1);
+        let state = descent.run(&self.open, self.open.state(vec![start]), TOLERANCE, STEPS);
+        (state.smiles[0], descent.stop)
+    }
+
+    fn allowed(&self, smile: &RawSvi) -> Option<RawSvi> {
+        let inside = self.options.bounds.clamp(smile);
+        inside.filter(|smile| !self.options.butterfly_free || is_butterfly_free(smile))
+    }
+
+    /// A descent under the bounds and the butterfly condition.
+    fn constrain(&self, start: Wings) -> Option<(RawSvi, Stop)> {
+        let (bounds, free) = (self.options.bounds, self.options.butterfly_free);
+        let conditions = if free { Conditions::Butterfly } else { Conditions::None };
+        let mut held = Problem::of(self.open.targets.clone(), conditions);
+        held.extra =
+            Some(Box::new(move |_, [_, smile], unit, rows| bounds.rows(smile, unit, rows)));
+        let mut descent = Descent::new(1);
+        let found = tighten(&mut held, &mut descent, vec![start], false, |problem, smiles| {
+            let smile = smiles[0].raw().ok().and_then(|smile| self.allowed(&smile));
+            if smile.is_none() {
+                problem.guards[0].tighten();
+            }
+            smile
+        });
+        found.map(|smile| (smile, descent.stop))
+    }
+
+    fn best(&self, candidates: impl Iterator<Item = (RawSvi, Stop)>) -> Option<(RawSvi, Stop)> {
+        let costed = candidates.map(|found| (self.open.targets[0].cost(&found.0), found));
+        costed.filter(|c| !c.0.is_nan()).min_by(|x, y| x.0.total_cmp(&y.0)).map(|best| best.1)
+    }
+
+    /// The best smile that no condition holds back.
+    fn unconstrained(&self, starts: &[Wings]) -> Option<(RawSvi, Stop)> {
+        let polished = starts.iter().map(|&start| self.polish(start));
+        self.best(polished.filter_map(|(smile, stop)| Some((smile.raw().ok()?, stop))))
+    }
+
+    fn solve(&self, starts: &[Wings]) -> Option<(RawSvi, Stop)> {
+        let (target, found) = (&self.open.targets[0], self.unconstrained(starts)?);
+        // A flat smile is a limit that the coordinates of the descent cannot reach.
+        let flat = self.allowed(&target.flat()).map(|smile| (smile, Stop::Converged));
+        if self.allowed(&found.0) == Some(found.0) {
+            return self.best(flat.into_iter().chain([found]));
+        }
+        let plain = start::surface(&self.open.targets)[0];
+        let starts = starts.iter().copied().chain([plain, Wings::of(&found.0, target.unit)]);
+        self.best(starts.filter_map(|start| self.constrain(start)).chain(flat))
+    }
+}
+
+/// The smile closest to the quotes, as far as the search finds. With fewer than five strikes it is
+/// one of many.
+pub fn calibrate_slice(quotes: &SmileQuotes, options: &SliceOptions) -> Result<SliceFit> {
+    let open = Problem::new(std::slice::from_ref(quotes), Conditions::None, options.robust);
+    let (target, mut starts) = (&open.targets[0], Vec::new());
+    starts.extend(options.starts.iter().map(|smile| Wings::of(smile, target.unit)));
+    starts.extend(quasi_explicit::starts(target, options.restarts));
+    if options.restarts > 0 || starts.is_empty() {
+        starts.extend(start::surface(&open.targets));
+    }
+    let mut fitter = Fitter { options, open };
+    if options.robust
+        && let Some((smile, _)) = fitter.unconstrained(&starts)
+    {
+        let mut smile = Wings::of(&smile, fitter.open.targets[0].unit);
+        for _ in 0..REWEIGHTINGS {
+            fitter.open.targets[0].resist_outliers(&smile);
+            smile = fitter.polish(smile).0;
+        }
+        starts = vec![smile];
+    }
+    let mut found = fitter.solve(&starts);
+    let search = options.search.filter(|search| {
+        found.is_none_or(|(smile, _)| {
+            let (rmse, max_error) = quotes.errors(&smile);
+            rmse > search.rmse || max_error > search.max_error
+        })
+    });
+    if let Some(search) = search {
+        let starts = search::starts(&fitter.open.targets[0], &options.bounds, search.seed);
+        found = fitter.best(found.into_iter().chain(fitter.solve(&starts)));
+    }
+    let (smile, stop) = found.ok_or_else(|| {
+        let kind = if options.butterfly_free { "butterfly-free" } else { "valid" };
+        Error::Usage(format!("no {kind} smile was found within the bounds at t = {}", quotes.t))
+    })?;
+    Ok(SliceFit { smile, stop, searched: search.is_some() })
 }

@@ -1,49 +1,209 @@
-//! The surface that a fit starts from: one SSVI shape, scaled to each expiry.
+//! Fits SSVI and eSSVI under the conditions of Gatheral and Jacquier (2014), theorems 4.1 and 4.2.
 
-use super::least_squares::Target;
+use super::descent::Stop;
+use super::problem::{Conditions, Problem};
+use super::reduced::{Model, descend, misfit};
+use super::start;
+use super::surface::{FitOptions, SurfaceFit, assemble};
 use super::wings::Wings;
+use crate::errors::Result;
+use crate::math::tridiagonal::Vector;
+use crate::raw::RawSvi;
+use crate::ssvi::{Phi, Rho, Ssvi};
+use crate::surface::{Extrapolation, Surface};
+use crate::types::SmileQuotes;
 
-/// Makes the at-the-money deviations rise strictly, by pooling neighbours that fall.
-pub fn order_units(targets: &mut [Target]) {
-    // Each pool is (mean log deviation, mass, expiries).
-    let mut pools: Vec<(f64, f64, usize)> = Vec::new();
-    for target in targets.iter() {
-        let mut pool = (target.unit.ln(), target.mass, 1);
-        while let Some(last) = pools.pop_if(|last| last.0 >= pool.0) {
-            let mass = last.1 + pool.1;
-            pool = ((last.0 * last.1 + pool.0 * pool.1) / mass, mass, last.2 + pool.2);
+/// In logarithms, the room kept from the butterfly conditions and between neighbouring expiries.
+const ROOM: f64 = 1e-6;
+const RISE: f64 = 1e-8;
+/// The limit on `atanh(rho)`.
+const STEEPEST_TILT: f64 = 4.0;
+
+/// Which model [`fit_ssvi`] fits. The second and third contain the first, and start from its fit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SsviModel {
+    /// One `rho`, the power-law `phi`, and a `theta` for each expiry.
+    Ssvi,
+    /// The same with `rho = tanh(alpha + beta theta)`.
+    Tanh,
+    /// `theta`, `rho` and `psi` for each expiry.
+    Free,
+}
+
+/// `x = (ln theta, alpha, beta * reach, ln eta, gamma)`
+struct Global {
+    calendar: bool,
+    /// The size of the largest `theta`; infinite to hold `beta` at zero.
+    reach: f64,
+}
+
+impl Global {
+    fn form(&self, x: &Vector) -> Ssvi {
+        let rho = match self.reach {
+            f64::INFINITY => Rho::Constant(x[1].tanh()),
+            reach => Rho::Tanh { alpha: x[1], beta: x[2] / reach },
+        };
+        Ssvi { rho, phi: Phi::PowerLaw { eta: x[3].exp(), gamma: x[4] } }
+    }
+
+    /// How far `ln eta` may rise, by each butterfly condition, for each sign of `rho`, at this
+    /// `theta` and at zero. The bounds on `psi` and `theta phi^2` are those over all `theta`.
+    fn headroom(&self, x: &Vector) -> impl Iterator<Item = f64> {
+        let (form, ln_eta) = (self.form(x), x[3]);
+        let peak =
+            Phi::PowerLaw { eta: 1.0, gamma: x[4].min(0.5) }.curvature_bound(0.0, f64::INFINITY);
+        let rhos = [0.0, x[0].exp()].map(|theta| form.rho_at(theta));
+        rhos.into_iter().flat_map(|rho| [rho, -rho]).flat_map(move |rho| {
+            let most = (4.0 / (1.0 + rho)).ln();
+            [most, 0.5 * (most - peak.ln())].map(|limit| limit - ln_eta - ROOM)
+        })
+    }
+}
+
+impl Model for Global {
+    const SHARED_FROM: usize = 1;
+
+    fn smile(&self, x: &Vector) -> Wings {
+        Wings::exactly(&self.form(x).smile(x[0].exp()))
+    }
+
+    fn conditions(&self, before: Option<&Vector>, x: &Vector) -> Vec<f64> {
+        let (form, theta, beta) = (self.form(x), x[0].exp(), x[2] / self.reach);
+        let mut values: Vec<f64> = self.headroom(x).chain([x[4], 0.5 - x[4]]).collect();
+        values.extend([x[1], x[1] + beta * theta].map(|tilt| STEEPEST_TILT - tilt.abs()));
+        if self.calendar {
+            values.extend(before.map(|before| x[0] - before[0]));
+            let turn = |side: f64| beta * (side + form.rho_at(theta)) / form.phi.psi_growth(theta);
+            values.extend([1.0, -1.0].map(|side| 1.0 - 1e-3 - turn(side)));
         }
-        pools.push(pool);
+        values
     }
-    let levels = pools.iter().flat_map(|pool| std::iter::repeat_n(pool.0.exp(), pool.2));
-    let mut floor = 0.0;
-    for (target, level) in targets.iter_mut().zip(levels) {
-        target.unit = level.max(floor);
-        floor = target.unit * 1.0002;
+
+    fn settle(&self, xs: &mut [Vector]) {
+        let mut floor = f64::NEG_INFINITY;
+        for x in xs.iter_mut() {
+            (x[0], x[4]) = (x[0].max(floor), x[4].clamp(0.0, 0.5));
+            floor = if self.calendar { x[0] + 10.0 * RISE } else { floor };
+        }
+        let excess = xs.iter().flat_map(|x| self.headroom(x)).fold(0.0, f64::min);
+        xs.iter_mut().for_each(|x| x[3] += excess);
     }
 }
 
-/// The SSVI slice with `theta = unit^2` and `psi = eta unit / sqrt(1 + theta)`. With
-/// `eta^2 (1 + |rho|) <= 4` it meets theorem 4.2 of Gatheral and Jacquier (2014).
-pub fn slice(unit: f64, rho: f64, eta: f64) -> Wings {
-    let (theta, cosine_squared) = (unit * unit, 1.0 - rho * rho);
-    let psi = eta * unit / (1.0 + theta).sqrt();
-    Wings {
-        a: 0.5 * theta * cosine_squared,
-        left: 0.5 * psi * (1.0 - rho),
-        right: 0.5 * psi * (1.0 + rho),
-        m: -rho * theta / psi,
-        sigma: theta * cosine_squared.sqrt() / psi,
+/// `x = (ln theta, ln left slope, ln right slope)`, in which the conditions are nearly linear.
+struct Free {
+    calendar: bool,
+}
+
+fn ln_psi(x: &Vector) -> f64 {
+    (x[1].exp() + x[2].exp()).ln()
+}
+
+impl Model for Free {
+    const SHARED_FROM: usize = 5;
+
+    fn smile(&self, x: &Vector) -> Wings {
+        let rho = (0.5 * (x[2] - x[1])).tanh();
+        Wings::exactly(&crate::ssvi::smile(x[0].exp(), rho, ln_psi(x).exp()))
+    }
+
+    fn conditions(&self, before: Option<&Vector>, x: &Vector) -> Vec<f64> {
+        let most = 2f64.ln() - ROOM;
+        let mut values = vec![2.0 * STEEPEST_TILT - (x[1] - x[2]).abs()];
+        values.extend(
+            [x[1], x[2]].into_iter().flat_map(|wing| [most - wing, most + x[0] - ln_psi(x) - wing]),
+        );
+        if let Some(before) = before.filter(|_| self.calendar) {
+            // Both slopes rise and phi does not, so theta rises too.
+            let phi_fall = (x[0] - ln_psi(x)) - (before[0] - ln_psi(before));
+            values.extend([x[1] - before[1], x[2] - before[2], phi_fall]);
+        }
+        values
+    }
+
+    /// Raising `theta` mends whatever the slopes leave broken.
+    fn settle(&self, xs: &mut [Vector]) {
+        let (most, count) = (2f64.ln() - ROOM, xs.len());
+        for j in 0..count {
+            let before = xs[..j].last().copied().filter(|_| self.calendar);
+            let x = &mut xs[j];
+            for wing in [1, 2] {
+                let floor = before.map_or(f64::NEG_INFINITY, |before| before[wing] + RISE);
+                x[wing] = x[wing].min(most - RISE * (count - j) as f64).max(floor);
+            }
+            let width = before.map_or(f64::NEG_INFINITY, |before| before[0] - ln_psi(&before));
+            x[0] = x[0].max(ln_psi(x) + width.max(x[1].max(x[2]) - most));
+        }
     }
 }
 
-/// The best of a few shapes.
-pub fn start(targets: &[Target]) -> Vec<Wings> {
-    let shapes = [-0.7, -0.35, 0.0, 0.35, 0.7].into_iter().flat_map(|rho| [(rho, 0.4), (rho, 1.2)]);
-    let costed = shapes.map(|(rho, eta)| {
-        let smiles: Vec<Wings> =
-            targets.iter().map(|target| slice(target.unit, rho, eta)).collect();
-        (targets.iter().zip(&smiles).map(|(t, smile)| t.linearise(smile).0).sum::<f64>(), smiles)
-    });
-    costed.min_by(|x, y| x.0.total_cmp(&y.0)).map(|best| best.1).unwrap_or_default()
+/// The closest surface of the model that is free of static arbitrage for all time, as far as a
+/// local search finds. eSSVI is never further from the quotes than SSVI in the weighted error.
+pub fn fit_ssvi(
+    quotes: &[SmileQuotes],
+    options: FitOptions,
+    model: SsviModel,
+) -> Result<SurfaceFit> {
+    let calendar = options.calendar;
+    assemble(quotes, vec![RawSvi::ZERO; quotes.len()], options)?;
+    let mut targets = Problem::new(quotes, Conditions::None, options.robust).targets;
+    if calendar {
+        start::order_units(&mut targets);
+    }
+    let closed = |model: &Global, xs: &[Vector], beyond| {
+        let Ssvi { rho, phi } = model.form(&xs[0]);
+        let thetas = quotes.iter().zip(xs).map(|(quotes, x)| (quotes.t, x[0].exp())).collect();
+        Surface::from_ssvi(Ssvi::new(rho, phi)?, thetas, beyond).map(|s| s.with_calendar(calendar))
+    };
+    let is_free = |surface: &Surface| surface.check_arbitrage().free_until == f64::INFINITY;
+
+    let plain = Global { calendar, reach: f64::INFINITY };
+    let at = |tilt: f64| -> Vec<Vector> {
+        targets.iter().map(|t| [2.0 * t.unit.ln(), tilt, 0.0, -0.2, 0.45]).collect()
+    };
+    let tilts = [-0.7, 0.0, 0.7].map(at);
+    let costs = tilts.each_ref().map(|xs| misfit(&plain, &targets, xs));
+    let mut xs =
+        tilts[(0..3).fold(0, |best, i| if costs[i] < costs[best] { i } else { best })].clone();
+    let stop = descend(&plain, &mut targets, &mut xs, options.robust);
+    let (surface, stop) = match closed(&plain, &xs, Extrapolation::FlatVol).ok().filter(is_free) {
+        Some(surface) => (surface, stop),
+        None => {
+            xs = tilts[1].clone();
+            (closed(&plain, &xs, Extrapolation::FlatVol)?, Stop::FellBack)
+        }
+    };
+    let to_beat = misfit(&plain, &targets, &xs);
+
+    // The weights stay as SSVI left them, so the two errors can be compared.
+    let (richer, cost, ended) = match model {
+        SsviModel::Ssvi => return Ok(SurfaceFit { surface, stop }),
+        SsviModel::Tanh => {
+            let tanh =
+                Global { calendar, reach: xs.iter().map(|x| x[0].exp()).fold(0.0, f64::max) };
+            let ended = descend(&tanh, &mut targets, &mut xs, false);
+            (closed(&tanh, &xs, Extrapolation::Shift), misfit(&tanh, &targets, &xs), ended)
+        }
+        SsviModel::Free => {
+            for x in &mut xs {
+                let smile = plain.smile(x);
+                *x = [x[0], smile.left.ln(), smile.right.ln(), 0.0, 0.0];
+            }
+            let free = Free { calendar };
+            let ended = descend(&free, &mut targets, &mut xs, false);
+            let smiles = xs.iter().map(|x| free.smile(x).raw()).collect::<Result<_>>();
+            (smiles.and_then(|s| assemble(quotes, s, options)), misfit(&free, &targets, &xs), ended)
+        }
+    };
+    let richer = richer.ok().filter(is_free);
+    let stop = if richer.is_some() { stop } else { Stop::FellBack };
+    if let Some(surface) = richer.filter(|_| cost <= to_beat) {
+        return Ok(SurfaceFit { surface, stop: ended });
+    }
+    let as_slices = surface
+        .svi_slices()
+        .filter(|_| model == SsviModel::Free)
+        .map(|slices| assemble(quotes, slices.into_iter().map(|slice| slice.1).collect(), options));
+    Ok(SurfaceFit { surface: as_slices.transpose()?.filter(is_free).unwrap_or(surface), stop })
 }

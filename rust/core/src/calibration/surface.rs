@@ -1,12 +1,12 @@
 //! Fits every expiry at once, and returns only what the exact checks have passed.
 
 use super::constraints::{MARGIN, Watch};
-use super::descent::Descent;
+use super::descent::{Descent, Stop};
 use super::problem::{Conditions, Problem, State};
-use super::ssvi;
+use super::start;
 use super::wings::Wings;
 use crate::arbitrage::{Verdict, is_butterfly_free, is_calendar_free, prove_blend, prove_shift};
-use crate::errors::{Error, Result};
+use crate::errors::Result;
 use crate::raw::RawSvi;
 use crate::surface::{Extrapolation, Surface};
 use crate::types::SmileQuotes;
@@ -17,11 +17,11 @@ const FIRST_STIFFNESS: f64 = 3.0;
 const STIFFENING: f64 = 10.0;
 const MAX_STAGES: usize = 30;
 /// Steps in one stage, and the relative gain at which a rough and a final stage stop.
-const STEPS: usize = 60;
+pub(super) const STEPS: usize = 60;
 const ROUGH: f64 = 1e-2;
-const FINE: f64 = 1e-4;
+pub(super) const FINE: f64 = 1e-4;
 
-/// Choices for [`fit_surface`].
+/// Choices for the fit of a whole surface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct FitOptions {
@@ -37,51 +37,71 @@ impl Default for FitOptions {
     }
 }
 
-/// The result of [`fit_surface`].
+/// A fitted surface.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SurfaceFit {
-    /// Free of arbitrage at every strike and time.
+    /// It has no forwards or discount factors yet.
     pub surface: Surface,
-    /// Levenberg-Marquardt steps taken.
-    pub steps: usize,
-    /// Whether the descent ended with no surface that could be proved free, so that this is a
-    /// cruder one: one shape for all expiries, or flat smiles.
-    pub fell_back: bool,
+    /// Why the fit ended.
+    pub stop: Stop,
 }
 
-/// The SVI surface with no static arbitrage that is closest to the quotes in weighted vol, as far
-/// as a local search finds. Expiries must ascend.
+/// Joins one smile for each expiry. With any smiles, this checks the expiries' number and order.
+pub(super) fn assemble(
+    quotes: &[SmileQuotes],
+    smiles: Vec<RawSvi>,
+    options: FitOptions,
+) -> Result<Surface> {
+    let slices = quotes.iter().map(|quotes| quotes.t).zip(smiles).collect();
+    Ok(Surface::from_slices(slices, Extrapolation::Shift)?.with_calendar(options.calendar))
+}
+
+/// The SVI surface with no static arbitrage at any strike or time that is closest to the quotes,
+/// as far as a local search finds. Expiries must ascend.
 pub fn fit_surface(quotes: &[SmileQuotes], options: FitOptions) -> Result<SurfaceFit> {
-    let surface = |smiles: Vec<RawSvi>| {
-        let slices = quotes.iter().map(|quotes| quotes.t).zip(smiles).collect();
-        Ok(Surface::from_slices(slices, Extrapolation::Shift)?.with_calendar(options.calendar))
-    };
-    // The same rules on the number and order of expiries, before any work is done.
-    surface(vec![RawSvi::ZERO; quotes.len()])?;
+    fit_from(quotes, options, None)
+}
+
+/// [`fit_surface`], descending first from `given`, which has a smile for each expiry.
+pub(super) fn fit_from(
+    quotes: &[SmileQuotes],
+    options: FitOptions,
+    given: Option<&[(f64, RawSvi)]>,
+) -> Result<SurfaceFit> {
+    assemble(quotes, vec![RawSvi::ZERO; quotes.len()], options)?;
     let conditions =
         if options.calendar { Conditions::ButterflyAndCalendar } else { Conditions::Butterfly };
     let mut problem = Problem::new(quotes, conditions, options.robust);
     if options.calendar {
-        ssvi::order_units(&mut problem.targets);
+        start::order_units(&mut problem.targets);
     }
-    let start = ssvi::start(&problem.targets);
-    let mut descent = Descent::new(quotes.len());
-    let found = tighten(&mut problem, &mut descent, start.clone(), options.robust, certify);
-    let fell_back = found.is_none();
+    let plain = start::surface(&problem.targets);
+    let given = given.map(|slices| {
+        slices.iter().zip(&problem.targets).map(|(s, t)| Wings::of(&s.1, t.unit)).collect()
+    });
+    for start in given.into_iter().chain([plain.clone()]) {
+        let mut descent = Descent::new(quotes.len());
+        if let Some(smiles) = tighten(&mut problem, &mut descent, start, options.robust, certify) {
+            return Ok(SurfaceFit {
+                surface: assemble(quotes, smiles, options)?,
+                stop: descent.stop,
+            });
+        }
+    }
     let flat = problem.targets.iter().map(|target| RawSvi::flat(target.unit.powi(2))).collect();
-    let smiles = found.or_else(|| certify(&mut problem, &start)).unwrap_or(flat);
-    Ok::<_, Error>(SurfaceFit { surface: surface(smiles)?, steps: descent.steps, fell_back })
+    let smiles = certify(&mut problem, &plain).unwrap_or(flat);
+    Ok(SurfaceFit { surface: assemble(quotes, smiles, options)?, stop: Stop::FellBack })
 }
 
 /// Descends under an ever stiffer penalty until `accept` passes the smiles.
-pub(super) fn tighten(
+pub(super) fn tighten<T>(
     problem: &mut Problem,
     descent: &mut Descent,
     mut smiles: Vec<Wings>,
     robust: bool,
-    accept: impl Fn(&mut Problem, &[Wings]) -> Option<Vec<RawSvi>>,
-) -> Option<Vec<RawSvi>> {
+    accept: impl Fn(&mut Problem, &[Wings]) -> Option<T>,
+) -> Option<T> {
     let shortfall =
         |state: &State| state.hinges.iter().fold(0.0, |most: f64, row| most.max(-row.value));
     problem.stiffness = FIRST_STIFFNESS * problem.mean_mass();
@@ -100,12 +120,7 @@ pub(super) fn tighten(
         if shortfall(&state) > 0.3 * MARGIN {
             problem.stiffness = (STIFFENING * problem.stiffness).min(1e9 * problem.mean_mass());
         }
-        problem.update_ties(&state);
-        if robust && !settled {
-            for (target, smile) in problem.targets.iter_mut().zip(&state.smiles) {
-                target.resist_outliers(smile);
-            }
-        }
+        problem.learn(&state, robust && !settled);
         smiles = state.smiles;
     }
     None

@@ -39,6 +39,18 @@ impl Node {
 }
 
 impl Wings {
+    pub fn exactly(smile: &RawSvi) -> Self {
+        let (left, right) = (smile.left_wing_slope(), smile.right_wing_slope());
+        Self { a: smile.a, left, right, m: smile.m, sigma: smile.sigma }
+    }
+
+    /// Any smile, brought inside the limits.
+    pub fn of(smile: &RawSvi, unit: f64) -> Self {
+        let mut wings = Self::exactly(smile);
+        [wings.left, wings.right] = [wings.left, wings.right].map(|s| s.max(LEAST_SLOPE * unit));
+        wings.moved(&[0.0; 5], unit)
+    }
+
     pub fn raw(&self) -> Result<RawSvi> {
         let sum = self.left + self.right;
         RawSvi::new(self.a, 0.5 * sum, (self.right - self.left) / sum, self.m, self.sigma)

@@ -1,84 +1,112 @@
 //! Smiles at several expiries, joined into a function of strike and time.
 
 mod curve;
+mod evaluation;
+mod price_blend;
+mod rules;
 mod segments;
 mod storage;
+mod theta;
 
-use std::str::FromStr;
-
-use pulp::Arch;
-
-use crate::black::{European, log_moneyness};
 use crate::density::Shape;
-use crate::errors::{
-    Error, Result, all_positive_or_nan, broadcastable, positive, positive_or_nan, require,
-};
-use crate::raw::{RawSvi, vol};
-use crate::types::OptionKind;
+use crate::errors::{Error, Result, positive, require};
+use crate::interpolated::InterpolatedSmile;
+use crate::raw::RawSvi;
+use crate::ssvi::Ssvi;
 use curve::Curve;
+pub use rules::{Extrapolation, Interpolation};
 use segments::Segments;
+use theta::ThetaCurve;
 
 /// The most expiries that a surface may have.
 pub const MAX_SLICES: usize = 10_000;
 /// Within these, no rate of change between expiries overflows.
 const TIMES: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
 
-/// How total variance goes on after the last expiry.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The most points that the interpolated smiles of one surface may have.
+pub const MAX_POINTS: usize = 500_000;
+
+/// The smile at one expiry.
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub enum Extrapolation {
-    /// Each `k` keeps its vol. Unless the smile is flat, this in time creates arbitrage.
-    FlatVol,
-    /// The money keeps its vol, and every `k` gains the total variance that the money gains.
-    Shift,
+pub enum Slice {
+    /// Of any model in the SVI family.
+    Svi(RawSvi),
+    /// Of a baseline.
+    Interpolated(InterpolatedSmile),
 }
 
-impl Extrapolation {
-    /// `"flat_vol"` or `"shift"`.
-    pub fn name(self) -> &'static str {
+impl Slice {
+    /// The raw smile, if it is one.
+    pub fn as_svi(&self) -> Option<&RawSvi> {
         match self {
-            Self::FlatVol => "flat_vol",
-            Self::Shift => "shift",
+            Self::Svi(smile) => Some(smile),
+            Self::Interpolated(_) => None,
+        }
+    }
+
+    pub(crate) fn shape(&self, k: f64) -> Shape {
+        match self {
+            Self::Svi(smile) => smile.shape(k),
+            Self::Interpolated(smile) => smile.shape(k),
         }
     }
 }
 
-impl FromStr for Extrapolation {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        [Self::FlatVol, Self::Shift].into_iter().find(|known| known.name() == name).ok_or_else(
-            || {
-                let name: String = name.chars().take(40).collect();
-                Error::Usage(format!("extrapolation = {name:?}: must be \"flat_vol\" or \"shift\""))
-            },
-        )
-    }
-}
-
-/// Total variance that is linear in time between smiles, at fixed `k`, and from zero to the first.
-#[derive(Clone, Debug)]
+/// Smiles at several expiries, and rules for the times between and after them. Before the first,
+/// the vol at the money is constant.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Surface {
-    slices: Vec<(f64, RawSvi)>,
+    slices: Vec<(f64, Slice)>,
+    ssvi: Option<(Ssvi, ThetaCurve)>,
+    interpolation: Interpolation,
     extrapolation: Extrapolation,
     calendar: bool,
     forwards: Option<Curve>,
     discounts: Option<Curve>,
-    segments: Segments,
-}
-
-impl PartialEq for Surface {
-    fn eq(&self, other: &Self) -> bool {
-        (&self.slices, self.extrapolation, self.calendar)
-            == (&other.slices, other.extrapolation, other.calendar)
-            && (&self.forwards, &self.discounts) == (&other.forwards, &other.discounts)
-    }
+    /// Derived from the rest.
+    segments: Option<Segments>,
 }
 
 impl Surface {
-    /// From `(t, smile)` pairs in ascending time. Arbitrage is allowed; ask
-    /// [`Self::check_arbitrage`].
+    /// From `(t, smile)` pairs in ascending time, joined by [`Interpolation::Variance`]. Arbitrage
+    /// is allowed; ask [`Self::check_arbitrage`].
     pub fn from_slices(slices: Vec<(f64, RawSvi)>, extrapolation: Extrapolation) -> Result<Self> {
+        Self::joining(slices.into_iter().map(|(t, s)| (t, Slice::Svi(s))).collect(), extrapolation)
+    }
+
+    /// A baseline, from smiles that are all straight or all cubic.
+    pub fn from_interpolated(
+        slices: Vec<(f64, InterpolatedSmile)>,
+        extrapolation: Extrapolation,
+    ) -> Result<Self> {
+        if slices.windows(2).any(|pair| pair[0].1.is_cubic() != pair[1].1.is_cubic()) {
+            return Err(Error::Usage("linear and cubic smiles cannot share a surface".into()));
+        }
+        if slices.iter().map(|(_, smile)| smile.points().0.len()).sum::<usize>() > MAX_POINTS {
+            return Err(Error::Usage(format!("a baseline may have at most {MAX_POINTS} points")));
+        }
+        Self::joining(
+            slices.into_iter().map(|(t, s)| (t, Slice::Interpolated(s))).collect(),
+            extrapolation,
+        )
+    }
+
+    /// From `(t, theta)` pairs in ascending time. At every time the smile is the closed form at
+    /// the interpolated `theta`, which is linear to begin with.
+    pub fn from_ssvi(
+        ssvi: Ssvi,
+        thetas: Vec<(f64, f64)>,
+        extrapolation: Extrapolation,
+    ) -> Result<Self> {
+        let slice = |(j, &(t, theta))| Ok((t, ssvi.slice_at(theta).map_err(|e| e.at(j))?));
+        let slices = thetas.iter().enumerate().map(slice).collect::<Result<_>>()?;
+        let surface = Self::from_slices(slices, extrapolation)?;
+        Self { ssvi: Some((ssvi, ThetaCurve::new(thetas, false))), ..surface }
+            .with_interpolation(Interpolation::Linear)
+    }
+
+    fn joining(slices: Vec<(f64, Slice)>, extrapolation: Extrapolation) -> Result<Self> {
         if !(1..=MAX_SLICES).contains(&slices.len()) {
             let count = slices.len();
             return Err(Error::Usage(format!(
@@ -92,15 +120,48 @@ impl Surface {
                 .and_then(|()| require(ascends, "t", t, "must be later than the slice before"))
                 .map_err(|error| error.at(index))?;
         }
-        let segments = Segments::new(&slices, extrapolation);
-        Ok(Self {
+        let interpolation = Interpolation::Variance;
+        let (ssvi, forwards, discounts, segments) = (None, None, None, None);
+        Self {
             slices,
+            ssvi,
+            interpolation,
             extrapolation,
             calendar: true,
-            forwards: None,
-            discounts: None,
+            forwards,
+            discounts,
             segments,
-        })
+        }
+        .with_interpolation(interpolation)
+    }
+
+    /// Sets the rule between expiries, if it applies to this kind of surface.
+    pub fn with_interpolation(mut self, interpolation: Interpolation) -> Result<Self> {
+        use Interpolation::{Cubic, Linear, Parameters, Price, Variance};
+        let raw = self.svi_slices();
+        let allowed: &[_] = match (&self.ssvi, &raw) {
+            (Some(_), _) => &[Linear, Cubic],
+            (None, Some(_)) => &[Variance, Price, Parameters],
+            (None, None) => &[Variance, Price],
+        };
+        if !allowed.contains(&interpolation) {
+            let (name, model) = (interpolation.name(), self.model());
+            let allowed: Vec<_> = allowed.iter().map(|rule| rule.name()).collect();
+            return Err(Error::Usage(format!(
+                "interpolation = {name:?} does not apply to {model} slices, which take {allowed:?}"
+            )));
+        }
+        let cubic = interpolation == Cubic;
+        self.ssvi = self.ssvi.map(|(ssvi, thetas)| (ssvi, ThetaCurve::new(thetas.nodes, cubic)));
+        let fast = raw.filter(|_| interpolation == Variance);
+        self.segments = fast.map(|slices| Segments::new(&slices, self.extrapolation));
+        Ok(Self { interpolation, ..self })
+    }
+
+    /// Takes the curves and the calendar rule of a surface with the same expiries.
+    pub(crate) fn with_market_of(self, other: &Self) -> Self {
+        let (forwards, discounts) = (other.forwards.clone(), other.discounts.clone());
+        Self { forwards, discounts, calendar: other.calendar, ..self }
     }
 
     /// Sets the forward at each expiry.
@@ -134,8 +195,34 @@ impl Surface {
     }
 
     /// The `(t, smile)` pairs, ascending.
-    pub fn slices(&self) -> &[(f64, RawSvi)] {
+    pub fn slices(&self) -> &[(f64, Slice)] {
         &self.slices
+    }
+
+    /// The same as raw smiles; `None` for a baseline.
+    pub fn svi_slices(&self) -> Option<Vec<(f64, RawSvi)>> {
+        self.slices.iter().map(|(t, slice)| Some((*t, *slice.as_svi()?))).collect()
+    }
+
+    /// The closed form and its `(t, theta)` pairs, if the surface has one.
+    pub fn ssvi(&self) -> Option<(&Ssvi, &[(f64, f64)])> {
+        self.ssvi.as_ref().map(|(ssvi, thetas)| (ssvi, &thetas.nodes[..]))
+    }
+
+    /// What the surface is made of: `"svi"` for raw slices, however they were fitted, `"ssvi"` for
+    /// a closed form, or `"linear"` or `"cubic"`.
+    pub fn model(&self) -> &'static str {
+        match &self.slices[0].1 {
+            _ if self.ssvi.is_some() => "ssvi",
+            Slice::Svi(_) => "svi",
+            Slice::Interpolated(smile) if smile.is_cubic() => "cubic",
+            Slice::Interpolated(_) => "linear",
+        }
+    }
+
+    /// How neighbouring expiries are joined.
+    pub fn interpolation(&self) -> Interpolation {
+        self.interpolation
     }
 
     /// How the surface goes on after the last expiry.
@@ -156,86 +243,5 @@ impl Surface {
     /// The discount factor at each expiry, if they were set.
     pub fn discounts(&self) -> Option<Vec<f64>> {
         self.discounts.as_ref().map(|curve| curve.values().collect())
-    }
-
-    #[inline(always)]
-    fn shape(&self, k: f64, t: f64) -> Result<Shape> {
-        positive_or_nan("t", t)?;
-        Ok(self.segments.shape(k, t))
-    }
-
-    /// `w(k, t)`.
-    #[inline]
-    pub fn total_variance(&self, k: f64, t: f64) -> Result<f64> {
-        Ok(self.shape(k, t)?.w)
-    }
-
-    /// `sqrt(w(k, t) / t)`.
-    #[inline]
-    pub fn implied_vol(&self, k: f64, t: f64) -> Result<f64> {
-        Ok(vol(self.shape(k, t)?.w, t))
-    }
-
-    /// The risk-neutral density of `ln(S_t / F_t)` at `k`.
-    pub fn density(&self, k: f64, t: f64) -> Result<f64> {
-        Ok(self.shape(k, t)?.density())
-    }
-
-    #[inline(always)]
-    fn fill(
-        &self,
-        k: &[f64],
-        t: &[f64],
-        out: &mut [f64],
-        measure: impl Fn(Shape) -> f64,
-        finish: impl Fn(f64, f64) -> f64,
-    ) -> Result<()> {
-        broadcastable("k", k, out.len())?;
-        broadcastable("t", t, out.len())?;
-        all_positive_or_nan("t", t)?;
-        self.segments.map(Arch::new(), (k, t), out, measure, finish);
-        Ok(())
-    }
-
-    /// [`Self::total_variance`] on arrays, bit for bit. `k` and `t` each hold one value for every
-    /// output, or a single value. An error leaves `out` as it was.
-    pub fn total_variance_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
-        self.fill(k, t, out, |shape| shape.w, |w, _| w)
-    }
-
-    /// [`Self::implied_vol`] on arrays, as in [`Self::total_variance_into`].
-    pub fn implied_vol_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
-        self.fill(k, t, out, |shape| shape.w, vol)
-    }
-
-    /// [`Self::density`] on arrays, as in [`Self::total_variance_into`].
-    pub fn density_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
-        self.fill(k, t, out, Shape::density, |density, _| density)
-    }
-
-    /// The forward for delivery at `t`; an error if the surface has none.
-    pub fn forward(&self, t: f64) -> Result<f64> {
-        positive_or_nan("t", t)?;
-        let missing = "this surface has no forwards: give them when building it, or work in k";
-        Ok(self.forwards.as_ref().ok_or_else(|| Error::Usage(missing.into()))?.at(t))
-    }
-
-    /// The discount factor to `t`; 1 if the surface has none.
-    pub fn discount(&self, t: f64) -> Result<f64> {
-        positive_or_nan("t", t)?;
-        Ok(self.discounts.as_ref().map_or(if t.is_nan() { t } else { 1.0 }, |curve| curve.at(t)))
-    }
-
-    /// The implied vol at a strike in price units.
-    pub fn vol_at_strike(&self, strike: f64, t: f64) -> Result<f64> {
-        positive_or_nan("strike", strike)?;
-        self.implied_vol(log_moneyness(strike, self.forward(t)?), t)
-    }
-
-    /// The discounted price of a European option.
-    pub fn price(&self, strike: f64, t: f64, kind: OptionKind) -> Result<f64> {
-        let forward = self.forward(t)?;
-        let option = European::new(forward, strike, t, kind, self.discount(t)?)?;
-        option.price(self.implied_vol(log_moneyness(strike, forward), t)?)
     }
 }

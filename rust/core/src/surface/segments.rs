@@ -20,15 +20,9 @@ struct Segment {
 impl Segment {
     #[inline(always)]
     fn shape(&self, k: f64, t: f64) -> Shape {
-        let (early, late) = (self.early.shape(k), self.late.shape(k));
         let elapsed = t - self.start;
-        let blend = |early: f64, late: f64| early + elapsed * self.rate * (late - early);
-        Shape {
-            k,
-            w: blend(early.w, late.w) + elapsed * self.growth,
-            w1: blend(early.w1, late.w1),
-            w2: blend(early.w2, late.w2),
-        }
+        let blend = self.early.shape(k).towards(self.late.shape(k), elapsed * self.rate);
+        Shape { w: blend.w + elapsed * self.growth, ..blend }
     }
 }
 
@@ -38,10 +32,10 @@ const BUCKETS: u64 = 4096;
 const BATCH: usize = 64;
 
 /// One segment before the first expiry, one between each pair, and one after the last.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct Segments {
     segments: Vec<Segment>,
-    /// Where each segment ends. The last entry is NaN, which no time reaches.
+    /// Where each segment ends. The last is infinite, which callers never pass.
     ends: Vec<f64>,
     first_bits: u64,
     shift: u32,
@@ -76,7 +70,7 @@ impl Segments {
         };
         Self {
             segments: between.chain([beyond]).collect(),
-            ends: slices.iter().map(|slice| slice.0).chain([f64::NAN]).collect(),
+            ends: slices.iter().map(|slice| slice.0).chain([f64::INFINITY]).collect(),
             first_bits,
             shift,
             buckets: (0..=span >> shift).map(earliest).collect(),

@@ -6,16 +6,16 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::Surface;
+use super::{Slice, Surface};
 use crate::errors::{Error, Result};
+use crate::interpolated::InterpolatedSmile;
 use crate::raw::RawSvi;
+use crate::ssvi::{Phi, Rho, Ssvi};
 
 const FORMAT: &str = "volsmith-surface";
 const VERSION: u64 = 1;
-const MODEL: &str = "svi";
-const INTERPOLATION: &str = "variance";
-/// About five times the size of a surface with the most slices allowed.
-const MAX_BYTES: usize = 16 << 20;
+/// Above the size of a surface with the most slices and points allowed.
+const MAX_BYTES: usize = 64 << 20;
 
 /// What every version has. It is read first, so that a newer file is not taken for a damaged one.
 #[derive(Deserialize)]
@@ -33,22 +33,34 @@ struct Document {
     interpolation: String,
     extrapolation: String,
     calendar: bool,
-    slices: Vec<Slice>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ssvi: Option<ClosedForm>,
+    slices: Vec<Entry>,
 }
 
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
-struct Slice {
-    t: f64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    forward: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    discount: Option<f64>,
-    a: f64,
-    b: f64,
-    rho: f64,
-    m: f64,
-    sigma: f64,
+struct ClosedForm {
+    rho: Rho,
+    phi: Phi,
+}
+
+/// One expiry. Which of the optional fields it has depends on the model.
+macro_rules! entry {
+    ($($field:ident: $kind:ty),+) => {
+        #[derive(Default, Deserialize, Serialize)]
+        #[serde(deny_unknown_fields)]
+        struct Entry {
+            t: f64,
+            $(#[serde(skip_serializing_if = "Option::is_none")] $field: Option<$kind>),+
+        }
+    };
+}
+
+entry!(forward: f64, discount: f64, a: f64, b: f64, rho: f64, m: f64, sigma: f64, theta: f64, k: Vec<f64>, w: Vec<f64>);
+
+fn needed<T>(name: &str, field: &mut Option<T>) -> Result<T> {
+    field.take().ok_or_else(|| Error::Usage(format!("missing field `{name}`")))
 }
 
 /// The cause can quote the file, so it is cut short and its control characters are removed.
@@ -62,7 +74,7 @@ fn too_large() -> Error {
 }
 
 impl Document {
-    fn column(&self, name: &str, value: fn(&Slice) -> Option<f64>) -> Result<Option<Vec<f64>>> {
+    fn column(&self, name: &str, value: fn(&Entry) -> Option<f64>) -> Result<Option<Vec<f64>>> {
         let values: Vec<f64> = self.slices.iter().filter_map(value).collect();
         match values.len() {
             0 => Ok(None),
@@ -71,26 +83,56 @@ impl Document {
         }
     }
 
-    fn surface(&self) -> Result<Surface> {
-        let fixed =
-            [("model", &self.model, MODEL), ("interpolation", &self.interpolation, INTERPOLATION)];
-        if let Some((name, found, known)) =
-            fixed.into_iter().find(|(_, found, known)| found != known)
-        {
-            return Err(Error::Usage(format!("{name} must be {known:?}, not {found:?}")));
-        }
-        let slice = |(index, s): (usize, &Slice)| {
-            Ok((s.t, RawSvi::new(s.a, s.b, s.rho, s.m, s.sigma).map_err(|error| error.at(index))?))
+    /// Each expiry's smile. `take` removes the fields that it uses, and none may be left.
+    fn smiles<T>(&mut self, take: impl Fn(&mut Entry) -> Result<T>) -> Result<Vec<(f64, T)>> {
+        let smile = |(index, entry): (usize, &mut Entry)| {
+            let smile = take(entry).map_err(|error| error.at(index))?;
+            let Entry { a, b, rho, m, sigma, theta, k, w, .. } = entry;
+            if a.or(*b).or(*rho).or(*m).or(*sigma).or(*theta).is_some()
+                || k.is_some()
+                || w.is_some()
+            {
+                return Err(Error::Usage(format!("slice {index} has fields of another model")));
+            }
+            Ok((entry.t, smile))
         };
-        let slices = self.slices.iter().enumerate().map(slice).collect::<Result<_>>()?;
-        let mut surface = Surface::from_slices(slices, self.extrapolation.parse()?)?;
+        self.slices.iter_mut().enumerate().map(smile).collect()
+    }
+
+    fn surface(mut self) -> Result<Surface> {
+        let (model, beyond) = (std::mem::take(&mut self.model), self.extrapolation.parse()?);
+        let mut surface = match (model.as_str(), self.ssvi.take()) {
+            ("svi", None) => {
+                let smiles = self.smiles(|e| {
+                    let (a, b) = (needed("a", &mut e.a)?, needed("b", &mut e.b)?);
+                    let (rho, m) = (needed("rho", &mut e.rho)?, needed("m", &mut e.m)?);
+                    RawSvi::new(a, b, rho, m, needed("sigma", &mut e.sigma)?)
+                });
+                Surface::from_slices(smiles?, beyond)
+            }
+            ("ssvi", Some(ClosedForm { rho, phi })) => {
+                let thetas = self.smiles(|entry| needed("theta", &mut entry.theta))?;
+                Surface::from_ssvi(Ssvi::new(rho, phi)?, thetas, beyond)
+            }
+            ("linear" | "cubic", None) => {
+                let smiles = self.smiles(|e| {
+                    InterpolatedSmile::new(
+                        needed("k", &mut e.k)?,
+                        needed("w", &mut e.w)?,
+                        model == "cubic",
+                    )
+                });
+                Surface::from_interpolated(smiles?, beyond)
+            }
+            _ => Err(Error::Usage(format!("model {model:?} is unknown, or at odds with `ssvi`"))),
+        }?;
         if let Some(forwards) = self.column("forward", |slice| slice.forward)? {
             surface = surface.with_forwards(&forwards)?;
         }
         if let Some(discounts) = self.column("discount", |slice| slice.discount)? {
             surface = surface.with_discounts(&discounts)?;
         }
-        Ok(surface.with_calendar(self.calendar))
+        surface.with_calendar(self.calendar).with_interpolation(self.interpolation.parse()?)
     }
 }
 
@@ -98,17 +140,29 @@ impl Surface {
     /// Indented JSON from which [`Self::from_json`] recovers every bit.
     pub fn to_json(&self) -> String {
         let (forwards, discounts) = (self.forwards(), self.discounts());
-        let slice = |(j, &(t, RawSvi { a, b, rho, m, sigma })): (usize, &(f64, RawSvi))| {
+        let slice = |(j, (t, slice)): (usize, &(f64, Slice))| {
             let [forward, discount] = [&forwards, &discounts].map(|all| all.as_ref().map(|v| v[j]));
-            Slice { t, forward, discount, a, b, rho, m, sigma }
+            let entry = Entry { t: *t, forward, discount, ..Entry::default() };
+            match (self.ssvi(), slice) {
+                (Some((_, thetas)), _) => Entry { theta: Some(thetas[j].1), ..entry },
+                (None, Slice::Svi(smile)) => {
+                    let [a, b, rho, m, sigma] = smile.parameters().map(Some);
+                    Entry { a, b, rho, m, sigma, ..entry }
+                }
+                (None, Slice::Interpolated(smile)) => {
+                    let (k, w) = smile.points();
+                    Entry { k: Some(k.into()), w: Some(w.into()), ..entry }
+                }
+            }
         };
         let document = Document {
             format: FORMAT.into(),
             version: VERSION,
-            model: MODEL.into(),
-            interpolation: INTERPOLATION.into(),
+            model: self.model().into(),
+            interpolation: self.interpolation.name().into(),
             extrapolation: self.extrapolation.name().into(),
             calendar: self.calendar,
+            ssvi: self.ssvi().map(|(ssvi, _)| ClosedForm { rho: ssvi.rho, phi: ssvi.phi }),
             slices: self.slices.iter().enumerate().map(slice).collect(),
         };
         serde_json::to_string_pretty(&document).expect("plain fields always serialise") + "\n"

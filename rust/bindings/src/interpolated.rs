@@ -1,0 +1,82 @@
+//! `volsmith.InterpolatedSmile`.
+
+use pyo3::prelude::*;
+use pyo3::types::{PyTuple, PyType};
+use volsmith::interpolated;
+
+use crate::arrays::{Object, apply_by_row, vector};
+use crate::errors::OrRaise;
+
+/// A baseline smile: total variances `w` at ascending `k`, joined by lines or by a natural spline.
+///
+/// Outside the points it goes on straight where that rises, and level where that would fall.
+#[pyclass(module = "volsmith", frozen, eq, from_py_object)]
+#[derive(Clone, PartialEq)]
+pub struct InterpolatedSmile(pub interpolated::InterpolatedSmile);
+
+type Arguments<'py> = (Bound<'py, PyTuple>, Bound<'py, PyTuple>, bool);
+
+#[pymethods]
+impl InterpolatedSmile {
+    #[new]
+    #[pyo3(signature = (k, w, cubic=false))]
+    fn new(k: &Object<'_>, w: &Object<'_>, cubic: bool) -> PyResult<Self> {
+        interpolated::InterpolatedSmile::new(vector("k", k)?, vector("w", w)?, cubic)
+            .map(Self)
+            .or_raise()
+    }
+
+    #[getter]
+    fn k<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
+        PyTuple::new(py, self.0.points().0)
+    }
+
+    #[getter]
+    fn w<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
+        PyTuple::new(py, self.0.points().1)
+    }
+
+    #[getter]
+    fn cubic(&self) -> bool {
+        self.0.is_cubic()
+    }
+
+    /// w(k), which is vol^2 t.
+    #[pyo3(signature = (k, out=None))]
+    fn total_variance<'py>(
+        &self,
+        k: &Object<'py>,
+        out: Option<&Object<'py>>,
+    ) -> PyResult<Object<'py>> {
+        apply_by_row(["k"], [k], out, |[k]| Ok(self.0.total_variance(k)))
+    }
+
+    /// sqrt(w(k) / t).
+    #[pyo3(signature = (k, t, out=None))]
+    fn implied_vol<'py>(
+        &self,
+        k: &Object<'py>,
+        t: &Object<'py>,
+        out: Option<&Object<'py>>,
+    ) -> PyResult<Object<'py>> {
+        apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.implied_vol(k, t))
+    }
+
+    fn __repr__(&self) -> String {
+        let (k, kind) = (self.0.points().0, if self.cubic() { "cubic" } else { "linear" });
+        format!(
+            "<InterpolatedSmile: {kind}, {} points, k from {:.4} to {:.4}>",
+            k.len(),
+            k[0],
+            k[k.len() - 1]
+        )
+    }
+
+    fn __hash__(&self, py: Python<'_>) -> PyResult<isize> {
+        self.w(py)?.hash()
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyType>, Arguments<'py>)> {
+        Ok((py.get_type::<Self>(), (self.k(py)?, self.w(py)?, self.cubic())))
+    }
+}

@@ -1,0 +1,52 @@
+//! The nearest smile or surface with no static arbitrage, by refitting to its own vols.
+
+use super::descent::Stop;
+use super::slice::{SliceOptions, calibrate_slice};
+use super::surface::{FitOptions, fit_from};
+use crate::arbitrage::{Method, is_butterfly_free};
+use crate::errors::{Error, Result};
+use crate::raw::RawSvi;
+use crate::surface::{Interpolation, Slice, Surface};
+use crate::types::SmileQuotes;
+
+/// A baseline's own points, or 61 out to ten standard deviations, densest near the money.
+fn sample(t: f64, slice: &Slice) -> Result<SmileQuotes> {
+    let k = match slice {
+        Slice::Interpolated(smile) => smile.points().0.to_vec(),
+        Slice::Svi(smile) => {
+            let deviation = smile.atm_total_variance().max(0.01 * smile.b * smile.sigma).sqrt();
+            (-30..=30).map(|i| deviation * (f64::from(i) / 10.0).sinh()).collect()
+        }
+    };
+    let vol: Vec<f64> = k.iter().map(|&k| (slice.shape(k).w / t).sqrt().max(1e-4)).collect();
+    SmileQuotes::new(t, &k, &vol, &vec![1.0; k.len()])
+}
+
+/// The butterfly-free smile nearest in vol. One that is free already is returned as it is.
+pub fn repair_slice(smile: &RawSvi) -> Result<RawSvi> {
+    if is_butterfly_free(smile) {
+        return Ok(*smile);
+    }
+    let options = SliceOptions { starts: vec![*smile], ..SliceOptions::default() };
+    Ok(calibrate_slice(&sample(1.0, &Slice::Svi(*smile))?, &options)?.smile)
+}
+
+/// The SVI surface nearest in vol that is free for all time, with the same expiries and curves.
+/// One that is proved free up to its last expiry is returned as it is.
+pub fn repair_surface(surface: &Surface) -> Result<Surface> {
+    let report = surface.check_arbitrage();
+    if report.is_free && ![report.methods.slices, report.methods.between].contains(&Method::Sampled)
+    {
+        return Ok(surface.clone());
+    }
+    let quotes = surface.slices().iter().map(|(t, slice)| sample(*t, slice));
+    let options = FitOptions { calendar: surface.calendar(), robust: false };
+    let fit =
+        fit_from(&quotes.collect::<Result<Vec<_>>>()?, options, surface.svi_slices().as_deref())?;
+    if fit.stop == Stop::FellBack {
+        return Err(Error::Usage("no surface near this one could be proved free".into()));
+    }
+    let by_price = surface.interpolation() == Interpolation::Price;
+    let interpolation = if by_price { Interpolation::Price } else { Interpolation::Variance };
+    fit.surface.with_market_of(surface).with_interpolation(interpolation)
+}

@@ -1,0 +1,42 @@
+//! The surface that a fit starts from: one SSVI shape, scaled to each expiry.
+
+use super::least_squares::Target;
+use super::wings::Wings;
+
+/// Makes the at-the-money deviations rise strictly, by pooling neighbours that fall.
+pub fn order_units(targets: &mut [Target]) {
+    // Each pool is (mean log deviation, mass, expiries).
+    let mut pools: Vec<(f64, f64, usize)> = Vec::new();
+    for target in targets.iter() {
+        let mut pool = (target.unit.ln(), target.mass, 1);
+        while let Some(last) = pools.pop_if(|last| last.0 >= pool.0) {
+            let mass = last.1 + pool.1;
+            pool = ((last.0 * last.1 + pool.0 * pool.1) / mass, mass, last.2 + pool.2);
+        }
+        pools.push(pool);
+    }
+    let levels = pools.iter().flat_map(|pool| std::iter::repeat_n(pool.0.exp(), pool.2));
+    let mut floor = 0.0;
+    for (target, level) in targets.iter_mut().zip(levels) {
+        target.unit = level.max(floor);
+        floor = target.unit * 1.0002;
+    }
+}
+
+/// The SSVI slice with `theta = unit^2` and `psi = eta unit / sqrt(1 + theta)`. With
+/// `eta^2 (1 + |rho|) <= 4` it meets theorem 4.2 of Gatheral and Jacquier (2014).
+fn slice(unit: f64, rho: f64, eta: f64) -> Wings {
+    let theta = unit * unit;
+    Wings::exactly(&crate::ssvi::smile(theta, rho, eta * unit / (1.0 + theta).sqrt()))
+}
+
+/// The best of a few shapes.
+pub fn surface(targets: &[Target]) -> Vec<Wings> {
+    let shapes = [-0.7, -0.35, 0.0, 0.35, 0.7].into_iter().flat_map(|rho| [(rho, 0.4), (rho, 1.2)]);
+    let costed = shapes.map(|(rho, eta)| {
+        let smiles: Vec<Wings> =
+            targets.iter().map(|target| slice(target.unit, rho, eta)).collect();
+        (targets.iter().zip(&smiles).map(|(t, smile)| t.linearise(smile).0).sum::<f64>(), smiles)
+    });
+    costed.min_by(|x, y| x.0.total_cmp(&y.0)).map(|best| best.1).unwrap_or_default()
+}
