@@ -3,7 +3,14 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._core import RawSvi, Surface, __version__, is_butterfly_free, is_calendar_free
+from ._core import (
+    InterpolatedSmile,
+    RawSvi,
+    Surface,
+    __version__,
+    is_butterfly_free,
+    is_calendar_free,
+)
 from .black import black_implied_vol, black_price, black_scholes_implied_vol, black_scholes_price
 from .errors import (
     ChainError,
@@ -19,11 +26,14 @@ if _TYPE_CHECKING:
         ArbitrageReport,
         ButterflyReport,
         CalendarReport,
+        DensityReport,
         butterfly_scan,
         calendar_scan,
+        density_report,
     )
-    from .calibration import FitResult, calibrate_slice, fit
+    from .calibration import FitResult, GlobalSearch, calibrate_slice, fit, repair
     from .chain import Chain, read_chain
+    from .forms import Essvi, EssviSlice, NaturalSvi, Phi, Ssvi, SviJw
 
 __all__ = [
     "ArbitrageReport",
@@ -31,12 +41,21 @@ __all__ = [
     "CalendarReport",
     "Chain",
     "ChainError",
+    "DensityReport",
+    "Essvi",
+    "EssviSlice",
     "FileError",
     "FitResult",
     "FormatError",
+    "GlobalSearch",
+    "InterpolatedSmile",
     "InvalidValueError",
+    "NaturalSvi",
+    "Phi",
     "RawSvi",
+    "Ssvi",
     "Surface",
+    "SviJw",
     "VolsmithError",
     "VolsmithWarning",
     "__version__",
@@ -47,25 +66,23 @@ __all__ = [
     "butterfly_scan",
     "calendar_scan",
     "calibrate_slice",
+    "density_report",
     "fit",
     "is_butterfly_free",
     "is_calendar_free",
     "read_chain",
+    "repair",
 ]
 
 # A pricer that only loads a surface does not pay for importing the readers or the fitter.
-_HOME = {
-    "ArbitrageReport": "arbitrage",
-    "ButterflyReport": "arbitrage",
-    "CalendarReport": "arbitrage",
-    "butterfly_scan": "arbitrage",
-    "calendar_scan": "arbitrage",
-    "FitResult": "calibration",
-    "calibrate_slice": "calibration",
-    "fit": "calibration",
-    "Chain": "chain",
-    "read_chain": "chain",
+_HOMES = {
+    "arbitrage": "ArbitrageReport ButterflyReport CalendarReport DensityReport "
+    "butterfly_scan calendar_scan density_report",
+    "calibration": "FitResult GlobalSearch calibrate_slice fit repair",
+    "chain": "Chain read_chain",
+    "forms": "Essvi EssviSlice NaturalSvi Phi Ssvi SviJw",
 }
+_HOME = {name: module for module, names in _HOMES.items() for name in names.split()}
 
 if not _TYPE_CHECKING:
 

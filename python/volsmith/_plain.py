@@ -6,15 +6,17 @@ import math
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from ._core import RawSvi
+from ._core import InterpolatedSmile, RawSvi
 
 
 def plain(value: object) -> Any:
     """Dicts, lists, text and finite numbers. JSON has no infinity, so that becomes "inf"."""
     if isinstance(value, RawSvi):
         return dict(zip(("a", "b", "rho", "m", "sigma"), value.parameters, strict=True))
+    if isinstance(value, InterpolatedSmile):
+        return {"k": list(value.k), "w": list(value.w)}
     if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        return {f.name: plain(getattr(value, f.name)) for f in fields(value) if f.repr}
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):

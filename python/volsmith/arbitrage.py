@@ -1,14 +1,14 @@
 """Reports on static arbitrage. Each is true when it finds none.
 
-Verdicts hold for the whole real line. Positions and depths are rounded to floats.
+Verdicts hold for the whole real line, unless a report says that it is sampled.
+Positions and depths are rounded to floats.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from . import _core
@@ -20,8 +20,10 @@ __all__ = [
     "BetweenReport",
     "ButterflyReport",
     "CalendarReport",
+    "DensityReport",
     "butterfly_scan",
     "calendar_scan",
+    "density_report",
 ]
 
 _MOST_FAULTS_SHOWN = 20
@@ -33,7 +35,7 @@ def _spans(intervals: tuple[tuple[float, float], ...]) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class ButterflyReport:
-    """The exact verdict on one smile.
+    """The verdict on one smile.
 
     The density is negative on `intervals`. `g` is least at `worst_k`, which is infinite when that
     is a limit. `wings_hold` is Lee's bound: a right slope below 2 and a left slope of at most 2.
@@ -68,7 +70,7 @@ class ButterflyReport:
 
 @dataclass(frozen=True, kw_only=True)
 class CalendarReport:
-    """The exact verdict on two smiles. Smiles that only touch are free.
+    """The verdict on two smiles. Smiles that only touch are free.
 
     Total variance falls on `intervals`. `min_gap` is the least of late minus early, at `worst_k`.
     `wings_hold` says that the later smile is at least as steep in both wings.
@@ -93,13 +95,14 @@ class CalendarReport:
 
 @dataclass(frozen=True, kw_only=True)
 class BetweenReport:
-    """The interval proof against butterfly arbitrage at all times between two expiries.
+    """The verdict on the times between two expiries, or before the first.
 
-    It is "skipped" when one of the two has arbitrage itself, and "undecided", which never counts
-    as free, when it runs out of precision. A violation comes with a point where `g` is negative.
+    "violated" comes with a point where the density is negative, and "falls" with one where total
+    variance falls with time. It is "skipped" when an expiry has butterfly arbitrage itself, and
+    "undecided", which never counts as free, when a proof runs out of precision.
     """
 
-    verdict: Literal["free", "violated", "undecided", "skipped"]
+    verdict: Literal["free", "violated", "falls", "undecided", "skipped"]
     t: float | None = None
     k: float | None = None
 
@@ -111,8 +114,9 @@ class BetweenReport:
         return self.is_free
 
     def __str__(self) -> str:
-        if self.verdict == "violated":
-            return f"the density is negative at k = {self.k:.6g}, t = {self.t:.6g}"
+        if self.t is not None:
+            fault = "total variance falls" if self.verdict == "falls" else "the density is negative"
+            return f"{fault} at k = {self.k:.6g}, t = {self.t:.6g}"
         return f"the proof for the times between is {self.verdict}"
 
 
@@ -121,7 +125,8 @@ class ArbitrageReport:
     """What `Surface.check_arbitrage` found.
 
     `is_free` covers every strike and every time up to the last expiry, and `free_until` is the
-    time up to which that is proved. `butterfly` has an entry for each of `times`; `calendar` and
+    time up to which that holds. `methods` says how each part was decided; see `is_proved`.
+    `butterfly` has an entry for each of `times`; `calendar` and
     `between` have one for each pair of neighbours. Without `calendar_checked`, each expiry has its
     own underlying and `calendar` is empty.
     """
@@ -131,24 +136,33 @@ class ArbitrageReport:
     times: tuple[float, ...]
     butterfly: tuple[ButterflyReport, ...]
     calendar: tuple[CalendarReport, ...]
+    before: BetweenReport
     between: tuple[BetweenReport, ...]
     calendar_checked: bool
     extrapolation: str
+    _methods: tuple[str, ...] = field(repr=False)
 
     @property
     def methods(self) -> dict[str, str]:
-        """How each part of the verdict was reached."""
+        """For each part: "exact", "by construction", "interval proof", "sampled" or "not checked"."""
+        slices, before, between, beyond = self._methods
+        calendar = slices if self.calendar_checked else "not checked"
         return {
-            "butterfly": "exact",
-            "calendar": "exact" if self.calendar_checked else "not checked",
-            "before": "by construction",
-            "between": "interval proof",
-            "beyond": "exact" if self.extrapolation == "flat_vol" else "interval proof",
+            "butterfly": slices,
+            "calendar": calendar,
+            "before": before,
+            "between": between,
+            "beyond": beyond,
         }
+
+    @property
+    def is_proved(self) -> bool:
+        """`is_free`, with no part resting on samples, which can miss arbitrage."""
+        return self.is_free and "sampled" not in self._methods
 
     def to_dict(self) -> dict[str, Any]:
         """The report as values that JSON can hold, with "inf" and "-inf" for the infinities."""
-        return {**plain(self), "methods": self.methods}
+        return {**plain(self), "is_proved": self.is_proved, "methods": self.methods}
 
     def __bool__(self) -> bool:
         return self.is_free
@@ -157,19 +171,22 @@ class ArbitrageReport:
         for t, smile in zip(self.times, self.butterfly, strict=True):
             if not smile:
                 yield f"t = {t:.6g}: {smile}"
-        for j, (early, late) in enumerate(pairwise(self.times)):
-            if self.calendar and not self.calendar[j]:
-                yield f"t = {early:.6g} to {late:.6g}: {self.calendar[j]}"
-            if self.between[j].verdict in ("violated", "undecided"):
-                yield f"t = {early:.6g} to {late:.6g}: {self.between[j]}"
+        for j, between in enumerate((self.before, *self.between)):
+            span = f"t = {self.times[j - 1] if j else 0:.6g} to {self.times[j]:.6g}"
+            if j and self.calendar and not self.calendar[j - 1]:
+                yield f"{span}: {self.calendar[j - 1]}"
+            if between.verdict not in ("free", "skipped"):
+                yield f"{span}: {between}"
 
     def _headline(self) -> str:
         kind = "static" if self.calendar_checked else "butterfly"
+        if self.is_free and not self.is_proved:
+            return f"No {kind} arbitrage at the sampled points, which is not a proof"
         if self.free_until == math.inf:
             return f"Free of {kind} arbitrage at every strike and time"
         if self.is_free:
             return f"Free of {kind} arbitrage at every strike up to t = {self.free_until:.6g} only"
-        violated = any(between.verdict == "violated" for between in self.between)
+        violated = any(between.t is not None for between in (self.before, *self.between))
         if violated or not all((*self.butterfly, *self.calendar)):
             return "ARBITRAGE found"
         return "NOT PROVED free of arbitrage"
@@ -186,13 +203,15 @@ class ArbitrageReport:
         lines = [
             f"expiries, butterfly: {tally('butterfly', self.butterfly)}",
             f"neighbours, calendar: {calendar}",
-            f"times between, butterfly: {tally('between', self.between)}",
+            f"times between: {tally('between', self.between)}",
         ]
         if self.is_free:
             horizon = "all time" if self.free_until == math.inf else f"t <= {self.free_until:.6g}"
             rule = f"{self.extrapolation}, {methods['beyond']}"
             lines.append(f"before the first expiry: free ({methods['before']})")
-            lines.append(f"after the last expiry: free for {horizon} ({rule})")
+            beyond = f"free for {horizon} ({rule})"
+            unchecked = methods["beyond"] == "not checked"
+            lines.append(f"after the last expiry: {'not checked' if unchecked else beyond}")
         faults = list(self._faults())
         lines += faults[:_MOST_FAULTS_SHOWN]
         if len(faults) > _MOST_FAULTS_SHOWN:
@@ -203,11 +222,34 @@ class ArbitrageReport:
         return f"<ArbitrageReport: {self._headline()}>"
 
 
+@dataclass(frozen=True, kw_only=True)
+class DensityReport:
+    """The totals of a smile's density of ln(S / F), in closed form.
+
+    `mass` is its integral and `mean` that of S / F. Each is 1 unless a wing's slope reaches 2. The
+    density is negative on `intervals`, and `negative_mass` is the size of its integral there.
+    """
+
+    mass: float
+    mean: float
+    negative_mass: float
+    intervals: tuple[tuple[float, float], ...]
+
+    def __bool__(self) -> bool:
+        return not self.intervals and self.mass == self.mean == 1
+
+
+def density_report(smile: RawSvi) -> DensityReport:
+    """Whether a smile's density is one: not negative, of mass 1, and with the forward as mean."""
+    mass, mean, negative, spans = _core.density_report(smile)
+    return DensityReport(mass=mass, mean=mean, negative_mass=negative, intervals=tuple(spans))
+
+
 def butterfly_scan(
     smile: RawSvi, *, k_lo: float = -math.inf, k_hi: float = math.inf
 ) -> ButterflyReport:
     """Where and how deep a smile's butterfly arbitrage is. A finite limit leaves out that wing."""
-    return _butterfly(smile, *_core.butterfly_scan(smile, k_lo, k_hi))
+    return _butterfly(*_core.butterfly_scan(smile, k_lo, k_hi))
 
 
 def calendar_scan(
@@ -217,7 +259,7 @@ def calendar_scan(
     return _calendar(_core.calendar_scan(early, late, k_lo, k_hi))
 
 
-def _butterfly(smile: RawSvi, scan: _core._Scan, variance_is_positive: bool) -> ButterflyReport:
+def _butterfly(scan: _core._Scan, wings: tuple[float, float, bool]) -> ButterflyReport:
     is_free, worst_k, min_g, intervals, wings_hold = scan
     return ButterflyReport(
         is_free=is_free,
@@ -225,9 +267,9 @@ def _butterfly(smile: RawSvi, scan: _core._Scan, variance_is_positive: bool) -> 
         min_g=min_g,
         intervals=tuple(intervals),
         wings_hold=wings_hold,
-        left_wing_slope=smile.left_wing_slope,
-        right_wing_slope=smile.right_wing_slope,
-        variance_is_positive=variance_is_positive,
+        left_wing_slope=wings[0],
+        right_wing_slope=wings[1],
+        variance_is_positive=wings[2],
     )
 
 
@@ -238,24 +280,25 @@ def _calendar(scan: _core._Scan) -> CalendarReport:
     )
 
 
-def _between(early: float, late: float, proof: _core._Proof) -> BetweenReport:
+def _between(proof: _core._Proof) -> BetweenReport:
     verdict, point = proof
     if point is None:
         return BetweenReport(verdict=verdict)
-    return BetweenReport(verdict=verdict, k=point[0], t=early + point[1] * (late - early))
+    return BetweenReport(verdict=verdict, k=point[0], t=point[1])
 
 
 def _check_surface(surface: Surface) -> ArbitrageReport:
     """The body of `Surface.check_arbitrage`."""
-    is_free, free_until, butterfly, calendar, between = _core.check_surface(surface)
-    times, smiles = zip(*surface.slices, strict=True)
+    is_free, free_until, butterfly, calendar, between, methods = _core.check_surface(surface)
     return ArbitrageReport(
         is_free=is_free,
         free_until=free_until,
-        times=times,
-        butterfly=tuple(_butterfly(s, *scan) for s, scan in zip(smiles, butterfly, strict=True)),
+        times=tuple(t for t, _ in surface.slices),
+        butterfly=tuple(_butterfly(*scan) for scan in butterfly),
         calendar=tuple(map(_calendar, calendar)),
-        between=tuple(map(_between, times, times[1:], between)),
+        before=_between(between[0]),
+        between=tuple(map(_between, between[1:])),
+        _methods=tuple(methods),
         calendar_checked=surface.calendar,
         extrapolation=surface.extrapolation,
     )

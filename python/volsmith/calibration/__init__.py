@@ -1,6 +1,7 @@
-"""Fitting: what goes into the core's solver, and what is said about the outcome."""
+"""Fitting: what goes into the core's solvers, and what is said about the outcome."""
 
-from ._fit import calibrate_slice, fit
+from ._fit import fit
 from ._result import ExpiryFit, FitResult, LeftOut
+from ._slice import GlobalSearch, calibrate_slice, repair
 
-__all__ = ["ExpiryFit", "FitResult", "LeftOut", "calibrate_slice", "fit"]
+__all__ = ["ExpiryFit", "FitResult", "GlobalSearch", "LeftOut", "calibrate_slice", "fit", "repair"]

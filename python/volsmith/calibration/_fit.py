@@ -1,118 +1,165 @@
-"""`fit` and `calibrate_slice`."""
+"""`fit`: filters, weighs and sorts out the quotes, calls one solver, and reports."""
 
 from __future__ import annotations
 
+import operator
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Literal
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, Literal, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._arrays import vector
-from .._core import RawSvi
+from .._core import RawSvi, Surface
 from ..chain import Chain, Expiry
 from ..errors import VolsmithError, VolsmithWarning
-from ._result import ExpiryFit, FitResult, measure
-from ._triage import name, triage
-from ._weights import SCHEMES
+from . import _remarks, _weights
+from ._arguments import BASELINES, interval, require_applicable
+from ._filters import Filter
+from ._result import FitResult, measure
+from ._slice import Bounds, GlobalSearch, SliceRequest
+from ._triage import triage
 
-_MOST_NAMED = 6
-# An expiry is called poorly fitted when its typical vol near the money is off by this share.
-_POOR_FIT, _NEAR_DEVIATIONS = 0.1, 2.0
+_Range: TypeAlias = tuple[float | None, float | None]
+
+_PENALTY = 1000.0
 
 
 def fit(
     chain: Chain,
-    model: Literal["svi"] = "svi",
+    model: Literal["svi", "ssvi", "essvi", "essvi_tanh", "linear", "cubic"] = "svi",
     *,
-    weights: Literal["spread", "uniform"] = "spread",
-    robust: bool = True,
+    weights: Literal["spread", "vega", "uniform", "atm", "atm_theta"] | ArrayLike | None = None,
+    residuals: Literal["vol", "variance"] | None = None,
+    robust: bool | None = None,
     calendar: bool = True,
+    arbitrage: Literal["enforce", "penalize", "ignore"] | None = None,
+    interpolation: Literal["variance", "price", "parameters", "linear", "cubic"] | None = None,
+    t_range: _Range | None = None,
+    k_range: _Range | None = None,
+    k_widening: _Range | None = None,
+    min_quotes: int = 1,
+    penalty: float | None = None,
+    penalty_range: tuple[float, float] | None = None,
+    bounds: Bounds | None = None,
+    starts: RawSvi | Iterable[RawSvi] | None = None,
+    restarts: int | None = None,
+    search: GlobalSearch | None = None,
 ) -> FitResult:
-    """Fits all expiries at once. The surface is proved free of static arbitrage for all time.
+    """Fits all expiries at once. By default the surface is proved free of arbitrage for all time.
 
-    `weights="spread"` trusts tight quotes near the money most. `robust` takes weight from wild
-    quotes and leaves out an expiry that is beyond saving. `calendar=False` is for VIX and
-    commodities, where each expiry has its own underlying. Each of the result's `warnings` is also
-    issued as a `VolsmithWarning`.
+    None stands for the model's default, which is named first. An option that does not apply to the
+    model is an error. Each of the result's `warnings` is also issued as a `VolsmithWarning`.
+
+    Args:
+        model: "linear" and "cubic" are baselines that pass through the quotes and promise nothing.
+        weights: "spread" trusts tight quotes near the money most. An array has a weight for each
+            row given to `Chain.from_vols`, or for each quote of `chain.expiries` in turn.
+        residuals: "vol", or total "variance". The weights multiply their squares.
+        robust: True takes weight from wild quotes, and leaves out an expiry that is beyond saving.
+        calendar: False is for VIX and commodities, where each expiry has its own underlying.
+        arbitrage: "enforce"; or for "svi" only, "penalize" it, or "ignore" it in separate slices.
+        interpolation: "variance", "price" or "parameters" as in `Surface.from_slices`; for the
+            closed forms "ssvi" and "essvi_tanh", "linear" or "cubic" as in `Surface.from_ssvi`.
+        t_range: The least and greatest t to fit.
+        k_range: The least and greatest k to fit.
+        k_widening: Added to the ends of `k_range`, or to zero, after multiplying by sqrt(t).
+        min_quotes: An expiry left with fewer is not fitted.
+        penalty: With "penalize", the weight of the violations.
+        penalty_range: With "penalize", the range of k that counts; that of all quotes by default.
+        bounds, starts, restarts, search: With "ignore", as in `calibrate_slice`, for each expiry.
     """
     if not isinstance(chain, Chain):
         found = type(chain).__name__
         raise VolsmithError(f"chain must come from read_chain or Chain.from_vols, not be a {found}")
-    _choose("model", model, ["svi"])
-    _choose("weights", weights, list(SCHEMES))
-    sorted_out = triage(chain.expiries, SCHEMES[weights], robust=robust, calendar=calendar)
-    expiries = [chain.expiries[index] for index in sorted_out.kept]
-    surface, _, fell_back = _core.fit_surface(
-        list(sorted_out.kept.values()),
-        np.array([expiry.forward for expiry in expiries]),
-        np.array([expiry.discount for expiry in expiries]),
-        bool(calendar),
-        bool(robust),
+    of_slices: dict[str, Any] = {
+        "bounds": bounds,
+        "starts": starts,
+        "restarts": restarts,
+        "search": search,
+    }
+    of_errors = {"weights": weights, "residuals": residuals, "robust": robust}
+    of_arbitrage = {"arbitrage": arbitrage, "penalty": penalty, "penalty_range": penalty_range}
+    require_applicable(
+        model, {**of_errors, **of_arbitrage, **of_slices, "interpolation": interpolation}
     )
-    fits = tuple(map(measure, expiries, (smile for _, smile in surface.slices)))
-    said = [*sorted_out.warnings, *_quoted_arbitrage(chain, set(sorted_out.kept), calendar)]
-    if fell_back:
-        said.append("no close surface could be proved free, so this one has a single crude shape")
-    if poor := [name(e) for e, fitted in zip(expiries, fits, strict=True) if _is_poor(e, fitted)]:
-        said.append(
-            f"near the money, vols miss the quotes by over {_POOR_FIT:.0%} at {_listed(poor)}"
+    if model in BASELINES:
+        weights, robust, arbitrage = "uniform", False, "ignore"
+    robust, calendar = robust is None or bool(robust), bool(calendar)
+    enforced, apart = arbitrage in (None, "enforce"), arbitrage == "ignore"
+
+    scheme, given = _weights.resolve(chain, "spread" if weights is None else weights)
+    wanted, given, removed = Filter(t_range, k_range, k_widening, min_quotes).apply(
+        chain.expiries, given
+    )
+
+    def weighted(index: int, scale: float) -> _core.Quotes:
+        expiry, own = wanted[index], given[index]
+        values = scale * (scheme(expiry) if own is None else own)
+        return _core.Quotes(expiry.t, expiry.k, expiry.iv, values, residuals == "variance")
+
+    sorted_out = triage(wanted, weighted, robust=robust, calendar=calendar and not apart)
+    expiries, quotes = [wanted[index] for index in sorted_out.kept], list(sorted_out.kept.values())
+    curves = [expiry.forward for expiry in expiries], [expiry.discount for expiry in expiries]
+
+    if apart:
+        request = SliceRequest(False, robust, **of_slices)
+        smiles, stops, searched = zip(*(_alone(q, model, request) for q in quotes), strict=True)
+        rule: Any = interpolation or "variance"
+        surface = Surface.from_slices(
+            zip((expiry.t for expiry in expiries), smiles, strict=True),
+            forwards=curves[0],
+            discounts=curves[1],
+            interpolation=rule,
+            extrapolation="shift",
+            calendar=calendar,
         )
+    else:
+        hinge = None if enforced else _hinge(expiries, penalty, penalty_range)
+        surface, stop = _core.fit_surface(
+            quotes, curves, model, interpolation, calendar, robust, hinge
+        )
+        stops, searched = (stop,) * len(quotes), (False,) * len(quotes)
+
+    fits = tuple(map(measure, expiries, (smile for _, smile in surface.slices), stops, searched))
+    said = sorted_out.warnings
+    if enforced:
+        said.extend(_remarks.quoted_arbitrage(_holding(chain, expiries), calendar))
+        if interpolation == "parameters" and not surface.check_arbitrage():
+            said.append("interpolation='parameters' puts arbitrage between the expiries")
+    if "fell back" in stops:
+        said.append("no close surface could be proved free, so this one has a single crude shape")
+    said.extend(_remarks.poor_fits(fits))
     for message in said:
         warnings.warn(message, VolsmithWarning, stacklevel=2)
-    left_out = tuple(sorted_out.left_out)
-    return FitResult(surface=surface, expiries=fits, left_out=left_out, warnings=tuple(said))
+    return FitResult(
+        model=model,
+        surface=surface,
+        expiries=fits,
+        left_out=tuple(sorted([*removed, *sorted_out.left_out], key=lambda expiry: expiry.t)),
+        filtered=chain.quotes_used - sum(map(len, wanted)),
+        warnings=tuple(said),
+    )
 
 
-def calibrate_slice(
-    k: ArrayLike,
-    iv: ArrayLike,
-    t: float,
-    *,
-    weights: ArrayLike | None = None,
-    butterfly_free: bool = True,
-) -> RawSvi:
-    """The smile closest to the vols `iv` at log-moneyness `k`, of which it needs five.
-
-    Each weight multiplies a squared error in vol. With `butterfly_free=False` the smile may have
-    arbitrage.
-    """
-    k = vector("k", k)
-    quotes = _core.Quotes(t, k, iv, np.ones(k.size) if weights is None else weights)
-    return _core.calibrate_slice(quotes, bool(butterfly_free))
+def _alone(quotes: _core.Quotes, model: str, request: SliceRequest) -> tuple[Any, str, bool]:
+    if model in BASELINES:
+        return quotes.interpolate(model == "cubic"), "interpolated", False
+    return _core.calibrate_slice(quotes, request)
 
 
-def _choose(option: str, value: object, known: list[str]) -> None:
-    if not isinstance(value, str) or value not in known:
-        raise VolsmithError(f"{option} = {value!r:.40}: must be {' or '.join(map(repr, known))}")
+def _hinge(
+    expiries: Sequence[Expiry], penalty: float | None, span: tuple[float, float] | None
+) -> tuple[float, float, float]:
+    if span is None:
+        span = min(-0.01, *(e.k[0] for e in expiries)), max(0.01, *(e.k[-1] for e in expiries))
+    return _PENALTY if penalty is None else penalty, *interval("penalty_range", span)
 
 
-def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
-
-
-def _quoted_arbitrage(chain: Chain, kept: set[int], calendar: bool) -> Iterator[str]:
-    """Only arbitrage that the bid-ask spread does not explain is worth a warning."""
-    within, across = chain._tradable_arbitrage()
-    names = [name(expiry) for expiry in chain.expiries]
-    outcome = "the surface is the nearest one without it"
-    if smiles := [names[j] for j in within if j in kept]:
-        yield f"the quotes hold butterfly or vertical arbitrage at {_listed(smiles)}: {outcome}"
-    pairs = [f"{names[i]} to {names[j]}" for i, j in across if calendar and {i, j} <= kept]
-    if pairs:
-        yield (
-            f"the quotes hold calendar arbitrage from {_listed(pairs)}: {outcome} "
-            "(if each expiry has its own underlying, use calendar=False or --no-calendar)"
-        )
-
-
-def _is_poor(expiry: Expiry, fitted: ExpiryFit) -> bool:
-    if fitted.max_error < _POOR_FIT * expiry.iv.min():
-        return False
-    distance = np.abs(expiry.k) / (fitted.atm_vol * expiry.t**0.5)
-    near = distance <= max(_NEAR_DEVIATIONS, distance.min())
-    errors = np.abs(fitted.smile.implied_vol(expiry.k[near], expiry.t) / expiry.iv[near] - 1)
-    return bool(2 * np.count_nonzero(errors > _POOR_FIT) > errors.size)
+def _holding(chain: Chain, expiries: Sequence[Expiry]) -> Chain:
+    """A chain of just these expiries. If that is all of it, the chain itself, with its caches."""
+    whole = len(expiries) == len(chain.expiries) and all(
+        map(operator.is_, expiries, chain.expiries)
+    )
+    return chain if whole else replace(chain, expiries=tuple(expiries))

@@ -3,34 +3,47 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from importlib import import_module
+from typing import Any, Literal
 
 import numpy as np
 
-from .._core import RawSvi, Surface
+from .._arrays import Floats
+from .._core import InterpolatedSmile, RawSvi, Surface
 from .._plain import plain
 from ..arbitrage import ArbitrageReport
 from ..chain import Expiry
+from ..errors import VolsmithError
+from ._arguments import choose
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExpiryFit:
     """One fitted expiry. `inside` is the share of its `two_sided` quotes, those with a bid and an
-    ask, whose fitted vol lies between them; None if it has no such quote."""
+    ask, whose fitted vol lies between them; None if it has no such quote. `searched` says that the
+    global search ran, and `market` holds the quotes that were fitted."""
 
     label: str
     t: float
     forward: float
     discount: float
-    smile: RawSvi
+    smile: RawSvi | InterpolatedSmile
     atm_vol: float
     quotes: int
     two_sided: int
     rmse: float
     max_error: float
     inside: float | None
+    stopped: str
+    searched: bool
+    market: Expiry = field(repr=False)
+
+    @property
+    def residuals(self) -> Floats:
+        """The fitted vol less the quoted one, for each quote of `market`."""
+        return self.smile.implied_vol(self.market.k, self.t) - self.market.iv
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,11 +57,16 @@ class LeftOut:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class FitResult:
-    """A fitted surface, how close it is to the quotes, and all that the fit has to say."""
+    """A fitted surface, how close it is to the quotes, and all that the fit has to say.
 
+    `filtered` counts the quotes that the filters removed.
+    """
+
+    model: str
     surface: Surface
     expiries: tuple[ExpiryFit, ...]
     left_out: tuple[LeftOut, ...]
+    filtered: int
     warnings: tuple[str, ...]
 
     @property
@@ -60,6 +78,21 @@ class FitResult:
     def rmse(self) -> float:
         """The root mean square error over those quotes."""
         return math.sqrt(sum(e.quotes * e.rmse**2 for e in self.expiries) / self.quotes)
+
+    @property
+    def max_error(self) -> float:
+        return max(expiry.max_error for expiry in self.expiries)
+
+    @property
+    def residuals(self) -> Floats:
+        """The fitted vol less the quoted one, for each quote of `expiries` in turn."""
+        return np.concatenate([expiry.residuals for expiry in self.expiries])
+
+    @property
+    def stopped(self) -> str:
+        """Why the solver stopped: "converged", "step limit" or "fell back"; for a baseline,
+        "interpolated". Of separate slices, it is that of the first that did not converge."""
+        return next((e.stopped for e in self.expiries if e.stopped != "converged"), "converged")
 
     @property
     def inside(self) -> float | None:
@@ -75,19 +108,63 @@ class FitResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as values that JSON can hold. The surface itself has `to_json`."""
-        names = ("quotes", "rmse", "inside", "expiries", "left_out", "warnings")
+        names: tuple[str, ...] = (
+            "model",
+            "quotes",
+            "rmse",
+            "max_error",
+            "inside",
+            "stopped",
+            "filtered",
+        )
+        names += ("expiries", "left_out", "warnings")
         summary = {name: plain(getattr(self, name)) for name in names}
         return {**summary, "arbitrage": self.arbitrage.to_dict()}
+
+    def to_frame(
+        self,
+        rows: Literal["expiries", "quotes"] = "expiries",
+        *,
+        backend: Literal["pandas", "polars", "pyarrow"] = "pandas",
+    ) -> Any:
+        """A data frame with a row for each fitted expiry, or for each fitted quote."""
+        choose("rows", rows, ("expiries", "quotes"))
+        choose("backend", backend, ("pandas", "polars", "pyarrow"))
+        try:
+            library = import_module(backend)
+        except ImportError:
+            raise VolsmithError(f"backend={backend!r} needs: pip install {backend}") from None
+        columns = self._by_expiry() if rows == "expiries" else self._by_quote()
+        return library.table(columns) if backend == "pyarrow" else library.DataFrame(columns)
+
+    def _by_expiry(self) -> dict[str, Any]:
+        records = [plain(expiry) for expiry in self.expiries]
+        for record, expiry in zip(records, self.expiries, strict=True):
+            smile = record.pop("smile")
+            record |= smile if isinstance(expiry.smile, RawSvi) else {}
+            record["inside"] = math.nan if expiry.inside is None else expiry.inside
+        return {name: [record[name] for record in records] for name in records[0]}
+
+    def _by_quote(self) -> dict[str, Any]:
+        markets = [expiry.market for expiry in self.expiries]
+        columns: dict[str, Any] = {"label": [m.label for m in markets for _ in range(len(m))]}
+        for name in ("t", "forward", "row", "strike", "k", "bid_iv", "ask_iv", "iv"):
+            parts = [np.broadcast_to(getattr(market, name), len(market)) for market in markets]
+            columns[name] = np.concatenate(parts)
+        residuals = self.residuals
+        return {**columns, "fitted_iv": columns["iv"] + residuals, "residual": residuals}
 
     def __repr__(self) -> str:
         inside = "" if self.inside is None else f", {self.inside:.1%} inside bid-ask"
         return (
-            f"<FitResult: {len(self.expiries)} expiries, {self.quotes} quotes, "
+            f"<FitResult: {self.model}, {len(self.expiries)} expiries, {self.quotes} quotes, "
             f"RMSE {1e4 * self.rmse:.1f} bp{inside}, {len(self.warnings)} warnings>"
         )
 
 
-def measure(expiry: Expiry, smile: RawSvi) -> ExpiryFit:
+def measure(
+    expiry: Expiry, smile: RawSvi | InterpolatedSmile, stopped: str, searched: bool
+) -> ExpiryFit:
     """How close `smile` is to the expiry's quotes."""
     vol = smile.implied_vol(expiry.k, expiry.t)
     errors = vol - expiry.iv
@@ -105,4 +182,7 @@ def measure(expiry: Expiry, smile: RawSvi) -> ExpiryFit:
         rmse=math.sqrt((errors * errors).sum() / len(expiry)),
         max_error=float(np.abs(errors).max()),
         inside=hits / two_sided if two_sided else None,
+        stopped=stopped,
+        searched=searched,
+        market=expiry,
     )

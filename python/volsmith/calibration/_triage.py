@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._arrays import Floats
 from .._core import Quotes
 from ..chain import Expiry
 from ..errors import VolsmithError
+from ._remarks import name
 from ._result import LeftOut
 
 # A smile is noise when its `scatter` is above this, and this many times that of the chain's
@@ -36,19 +36,21 @@ class Triage:
         self.warnings.append(f"expiry {name(expiry)} is left out: {reason}")
 
 
-def name(expiry: Expiry) -> str:
-    """The label, with the time if the label is a date."""
-    return expiry.label if expiry.label.startswith("t=") else f"{expiry.label} (t={expiry.t:.4g})"
-
-
 def triage(
-    expiries: Sequence[Expiry], weigh: Callable[[Expiry], Floats], *, robust: bool, calendar: bool
+    expiries: Sequence[Expiry],
+    weighted: Callable[[int, float], Quotes],
+    *,
+    robust: bool,
+    calendar: bool,
 ) -> Triage:
-    """Without `robust`, only expiries that cannot be fitted at all are left out."""
+    """`weighted` gives the quotes of an expiry, by its index, with their weights scaled.
+
+    Without `robust`, only expiries that cannot be fitted at all are left out.
+    """
     outcome = Triage()
     for index, expiry in enumerate(expiries):
         try:
-            outcome.kept[index] = Quotes(expiry.t, expiry.k, expiry.iv, weigh(expiry))
+            outcome.kept[index] = weighted(index, 1.0)
         except VolsmithError as error:
             outcome.leave_out(index, expiry, str(error))
     if not outcome.kept:
@@ -64,10 +66,8 @@ def triage(
         if factor > _HOPELESS_FACTOR:
             outcome.leave_out(index, expiry, fault)
         else:
-            weights = _OUTVOTED_WEIGHT * weigh(expiry)
-            outcome.kept[index] = Quotes(expiry.t, expiry.k, expiry.iv, weights)
+            outcome.kept[index] = weighted(index, _OUTVOTED_WEIGHT)
             outcome.warnings.append(f"expiry {name(expiry)} gives way: {fault}")
-    outcome.left_out.sort(key=lambda expiry: expiry.t)
     return outcome
 
 

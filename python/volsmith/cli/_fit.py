@@ -7,7 +7,7 @@ import os
 from typing import TYPE_CHECKING
 
 from ..errors import VolsmithError
-from . import _reading
+from . import _fitting, _reading
 from ._output import basis_points, complain, say, say_json, say_table, share
 
 if TYPE_CHECKING:
@@ -20,32 +20,25 @@ SUMMARY = "fit a surface to an option chain"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("chain", help="the chain's file, or - for standard input")
     parser.add_argument("-o", "--output", metavar="FILE", help="save the surface as JSON")
-    parser.add_argument("--weights", choices=["spread", "uniform"], default="spread")
-    parser.add_argument(
-        "--no-robust",
-        dest="robust",
-        action="store_false",
-        help="give wild quotes their full weight",
-    )
-    parser.add_argument(
-        "--no-calendar",
-        dest="calendar",
-        action="store_false",
-        help="each expiry has its own underlying, as with VIX and commodities",
-    )
+    parser.add_argument("--compare", action="store_true", help="tabulate every model instead")
+    _fitting.add_arguments(parser)
     _reading.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ..calibration import fit
+    from . import _compare
 
     paths = (arguments.chain, arguments.output or "")
     if all(map(os.path.exists, paths)) and os.path.samefile(*paths):
         raise VolsmithError(f"--output would overwrite the chain, {arguments.chain!r}")
-    chain = _reading.read(arguments.chain, arguments)
-    result = fit(
-        chain, weights=arguments.weights, robust=arguments.robust, calendar=arguments.calendar
-    )
+    if arguments.compare and arguments.output is not None:
+        raise VolsmithError("--compare saves no surface, so it does not take --output")
+    options, chain = _fitting.options(arguments), _reading.read(arguments.chain, arguments)
+    if arguments.compare:
+        _compare.run(chain, options, arguments.json)
+        return 0
+    result = fit(chain, **options)
     for warning in result.warnings:
         complain("warning", warning)
     if arguments.output is not None:
@@ -55,13 +48,13 @@ def run(arguments: argparse.Namespace) -> int:
         summary["warnings"] = [*chain.warnings, *result.warnings]
         say_json({**summary, "dropped": chain.dropped.counts(), "output": arguments.output})
         return 0
-    _describe(chain, result)
+    _describe(chain, result, arguments.weights != "uniform")
     if arguments.output is not None:
         say(f"Saved to {arguments.output}")
     return 0
 
 
-def _describe(chain: Chain, result: FitResult) -> None:
+def _describe(chain: Chain, result: FitResult, is_weighted: bool) -> None:
     rows = [
         (
             expiry.label,
@@ -77,7 +70,12 @@ def _describe(chain: Chain, result: FitResult) -> None:
     total = ("all", "", "", "", str(result.quotes), basis_points(result.rmse), share(result.inside))
     header = ("expiry", "t", "forward", "ATM vol", "quotes", "RMSE bp", "inside bid-ask")
     say_table(header, [*rows, total])
-    say(f"\n{result.arbitrage}")
+    say(f"\n{result.model}: {result.stopped}; worst error {basis_points(result.max_error)} bp")
+    if is_weighted and result.stopped != "interpolated":
+        say("  RMSE counts all quotes alike; --weights uniform --no-robust makes it least")
+    say(result.arbitrage)
     say(f"Quotes dropped: {chain.dropped}")
+    if result.filtered:
+        say(f"Quotes filtered out: {result.filtered:,}")
     for expiry in result.left_out:
         say(f"Expiry left out: {expiry.label}: {expiry.reason}")

@@ -1,24 +1,118 @@
-"""The flags that say how to read a chain."""
+"""The flags that say how to read a chain. Each is the keyword of `read_chain` with dashes."""
 
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
+import sys
+from typing import TYPE_CHECKING, Any
 
-from ._output import complain
+from ..errors import VolsmithError
+from ._output import complain, printable
 
 if TYPE_CHECKING:
     from ..chain import Chain
 
+_TEXTS = {
+    "as_of": "when the quotes were taken, or which day of several to read",
+    "expiry": "the expiry of a file that gives none, or the one to read",
+    "underlying": "the underlying to read of several",
+    "sheet": "the sheet of a workbook, by name or by number from 0",
+    "timezone": "the exchange's, such as Europe/Berlin",
+}
+_NUMBERS = {
+    "spot": "the underlying's price",
+    "rate": "a continuously compounded decimal, in place of what parity gives",
+    "dividend_yield": "with the spot and the rate, sets the forwards in place of parity",
+}
+_CHOICES = {
+    "exercise": (["european", "american", "american_futures"], "in place of what the file shows"),
+    "date_order": (["mdy", "dmy", "ymd"], "how to read dates such as 03/04/2026"),
+    "decimal": ([".", ","], "the decimal mark"),
+}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    pass
+    group = parser.add_argument_group(
+        "reading a chain", "needed only for facts that the file lacks"
+    )
+    for name, text in _TEXTS.items():
+        group.add_argument(flag(name), help=text)
+    for name, text in _NUMBERS.items():
+        group.add_argument(flag(name), type=float, metavar="X", help=text)
+    for name, (choices, text) in _CHOICES.items():
+        group.add_argument(flag(name), choices=choices, help=text)
+    group.add_argument(
+        "--forward",
+        action="append",
+        metavar="[EXPIRY=]X",
+        help="for all expiries, or for one; repeatable",
+    )
+    group.add_argument(
+        "--column",
+        action="append",
+        metavar="ROLE=NAME",
+        help="the column that has a role; repeatable",
+    )
+    group.add_argument(
+        "--no-screen",
+        dest="screen",
+        action="store_const",
+        const=False,
+        help="keep stale and wild quotes",
+    )
+    group.add_argument("--explain", action="store_true", help="show how the file was understood")
 
 
-def read(source: str, arguments: argparse.Namespace) -> Chain:
+def pairs(option: str, form: str, items: list[str]) -> dict[str, str]:
+    """Repeated KEY=VALUE flags."""
+    found: dict[str, str] = {}
+    for item in items:
+        key, equals, value = item.partition("=")
+        if not equals or key in found:
+            raise VolsmithError(f"{option} {item!r:.60}: must be {form}, once for each")
+        found[key] = value
+    return found
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _forwards(items: list[str]) -> Any:
+    if len(items) == 1 and "=" not in items[0]:
+        return _number_or_text(items[0])
+    given = pairs("--forward", "EXPIRY=X", items).items()
+    # Eight digits are a date, and any other number is a time in years.
+    return {
+        key if key.isdigit() and len(key) == 8 else _number_or_text(key): _number_or_text(value)
+        for key, value in given
+    }
+
+
+def options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `read_chain` that were given."""
+    given = {name: getattr(arguments, name) for name in (*_TEXTS, *_NUMBERS, *_CHOICES, "screen")}
+    if arguments.forward:
+        given["forward"] = _forwards(arguments.forward)
+    if arguments.column:
+        columns = pairs("--column", "ROLE=NAME", arguments.column)
+        given["columns"] = {role: name or None for role, name in columns.items()}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def read(source: str | bytes, arguments: argparse.Namespace) -> Chain:
     from ..chain import read_chain
 
-    chain = read_chain(source)
+    chain = read_chain(source, **options(arguments))
+    if arguments.explain:
+        print(printable(chain.explain()), end="\n\n", file=sys.stderr if arguments.json else None)
     for warning in chain.warnings:
         complain("warning", warning)
     return chain

@@ -1,0 +1,55 @@
+"""What a fit warns of, once it has its surface."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..chain import Chain, Expiry
+from ._result import ExpiryFit
+
+_MOST_NAMED = 6
+# An expiry is called poorly fitted when its typical vol near the money is off by this share.
+_POOR_FIT, _NEAR_DEVIATIONS = 0.1, 2.0
+
+
+def name(expiry: Expiry) -> str:
+    """The label, with the time if the label is a date."""
+    return expiry.label if expiry.label.startswith("t=") else f"{expiry.label} (t={expiry.t:.4g})"
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def quoted_arbitrage(chain: Chain, calendar: bool) -> Iterator[str]:
+    """Only arbitrage that the bid-ask spread does not explain is worth a warning."""
+    within, across = chain._tradable_arbitrage()
+    names = [name(expiry) for expiry in chain.expiries]
+    outcome = "the surface is the nearest one without it"
+    if across and calendar:
+        pairs = _listed([f"{names[i]} to {names[j]}" for i, j in across])
+        yield (
+            f"the quotes hold calendar arbitrage from {pairs}: {outcome} "
+            "(if each expiry has its own underlying, use calendar=False or --no-calendar)"
+        )
+    if within:
+        smiles = _listed([names[j] for j in within])
+        yield f"the quotes hold butterfly or vertical arbitrage at {smiles}: {outcome}"
+
+
+def poor_fits(fits: Sequence[ExpiryFit]) -> Iterator[str]:
+    if poor := [name(fitted.market) for fitted in fits if _is_poor(fitted)]:
+        yield f"near the money, vols miss the quotes by over {_POOR_FIT:.0%} at {_listed(poor)}"
+
+
+def _is_poor(fitted: ExpiryFit) -> bool:
+    market = fitted.market
+    if fitted.max_error < _POOR_FIT * market.iv.min():
+        return False
+    distance = np.abs(market.k)
+    near = distance <= max(_NEAR_DEVIATIONS * fitted.atm_vol * market.t**0.5, distance.min())
+    missed = np.abs(fitted.residuals[near]) > _POOR_FIT * market.iv[near]
+    return bool(2 * np.count_nonzero(missed) > missed.size)
