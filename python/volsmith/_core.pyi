@@ -10,6 +10,7 @@ from .arbitrage import ArbitrageReport
 __all__ = ["__version__", "black_implied_vol", "black_price", "black_reasons"]
 __all__ += ["Quotes", "RawSvi", "Surface", "calibrate_slice", "check_surface", "fit_surface"]
 __all__ += ["butterfly_scan", "calendar_scan", "is_butterfly_free", "is_calendar_free"]
+__all__ += ["split_columns", "split_rows"]
 __all__ += ["american_implied_vol", "american_premium", "quote_violations", "tradable_arbitrage"]
 
 __version__: str
@@ -175,6 +176,17 @@ def black_implied_vol(
     columns: Sequence[ArrayLike], bounds: tuple[float, float], strict: bool
 ) -> Any: ...
 def black_reasons(rows: Sequence[Sequence[float]], bounds: tuple[float, float]) -> list[str]: ...
+def split_rows(
+    data: bytes, separator: int, most_cells: int, count: int
+) -> list[tuple[int, list[str]]]: ...
+def split_columns(
+    data: bytes,
+    separator: int,
+    after: int,
+    kept: Sequence[int],
+    heading_cells: int,
+    limits: tuple[int, int, int],
+) -> tuple[Any, list[tuple[Any, list[str]]], list[tuple[int, list[str]]]]: ...
 def american_premium(columns: Sequence[ArrayLike]) -> Any: ...
 def american_implied_vol(columns: Sequence[ArrayLike]) -> Any: ...
 def quote_violations(

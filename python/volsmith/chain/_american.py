@@ -48,6 +48,7 @@ class _Premium:
 
     def __init__(self, pairs: Pairs, spot: float | None, is_fixed: bool) -> None:
         self._pairs, self._spot, self._is_fixed = pairs, spot, is_fixed
+        self._by_forward: Floats | None = None
         self._side = np.where(pairs.call < pairs.put, 1.0, -1.0)
         self._price = np.where(pairs.valid, np.minimum(pairs.call, pairs.put), np.nan)
 
@@ -67,9 +68,11 @@ class _Premium:
 
         vol = _core.american_implied_vol((self._price, *self._terms(forward, rate, self._side)))
         here, bump = gap(forward, rate), _BUMP * self._pairs.width
-        by_forward = (gap(forward + bump, rate) - here) / bump
+        # Forwards move little once they are near, so this slope is found only once.
+        if self._by_forward is None:
+            self._by_forward = np.nan_to_num((gap(forward + bump, rate) - here) / bump)
         by_rate = 0.0 * here if self._is_fixed else (gap(forward, rate + _BUMP) - here) / _BUMP
-        return here, by_forward, by_rate
+        return here, self._by_forward, by_rate
 
 
 class Solver:
@@ -129,7 +132,7 @@ class Solver:
             else self._rate
         )
         pairs = self._pairs
-        for steps in (2, 4):
+        for steps in (1, 4):
             spot = spot_for(self._t, pairs.forward[:, 0], rate, self._given_spot)
             found = self._solve(pairs, style, rate, spot, self._rate is not None, steps)
             pairs, rate = replace(pairs, forward=found.forward[:, None]), found.rate

@@ -12,6 +12,7 @@ from ..errors import ChainError
 from . import _dates
 from ._cells import Column, clean, objects
 from ._dates import Stamp
+from ._expiry import evenly
 from ._findings import Findings, option
 from ._numbers import number
 from ._quotes import Quotes
@@ -122,7 +123,7 @@ class Calendar:
         live, titles = self._quotes.live, self._quotes.layout.titles
         fallback = self._request.as_of or (titles.times[0][1] if titles.times else None)
         rows = []
-        for index in live[np.linspace(0, live.size - 1, min(live.size, _TRIED)).astype(int)]:
+        for index in live[evenly(live.size, _TRIED)]:
             now = self._raw("quote_time").cell(index) or fallback
             then = self._raw("expiry").cell(index) or self._request.expiry
             days = [s.day(order) if isinstance(s, Stamp) else None for s in (now, then)]

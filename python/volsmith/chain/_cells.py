@@ -10,16 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._expiry import Ints
+from ._expiry import Ints, evenly
 
-_SAMPLE = 48
+_SAMPLE = 24
 _LONGEST_CELL = 400
 
 _BLANKS = {"", "-", "--", "---", ".", "?", "n/a", "na", "n.a.", "#n/a", "<na>", "unch"}
 _BLANKS |= {"nan", "nat", "null", "none", "nil"}
 
-# Bytes that were not UTF-8 arrive as lone surrogates, and are taken to be Windows-1252.
-_PLAIN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+# Bytes that were not UTF-8 are taken to be Windows-1252. They arrive as Latin-1 or as surrogates.
+_PLAIN = {
+    offset + byte: bytes([byte]).decode("cp1252", "replace")
+    for offset in (0, 0xDC00)
+    for byte in range(128, 256)
+}
 _DASHES = dict.fromkeys([0x2010, 0x2011, 0x2012, 0x2013, 0x2014, 0x2212], "-")
 _MARKS = _DASHES | {0x2019: "'"} | dict.fromkeys([0, 0x200B, 0x200E, 0x200F, 0xFEFF], "")
 
@@ -50,32 +54,6 @@ def objects(values: Sequence[object]) -> NDArray[Any]:
     return np.fromiter(values, dtype=object, count=len(values))
 
 
-class Encoder(dict[object, int]):
-    """Numbers the distinct cells of a column in the order that they first appear."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._chunks: list[NDArray[np.int32]] = [np.empty(0, np.int32)]
-
-    def __missing__(self, cell: object) -> int:
-        self[cell] = code = len(self)
-        return code
-
-    def extend(self, cells: Sequence[object]) -> None:
-        try:
-            codes = np.fromiter(map(self.__getitem__, cells), np.int32, len(cells))
-        except TypeError:  # A list or a dict where a value should be.
-            keys = (
-                cell if type(cell).__hash__ and not isinstance(cell, tuple) else "[...]"
-                for cell in cells
-            )
-            codes = np.fromiter(map(self.__getitem__, keys), np.int32, len(cells))
-        self._chunks.append(codes)
-
-    def column(self, name: str) -> Column:
-        return Column(name, np.concatenate(self._chunks), objects(list(self)))
-
-
 @dataclass(frozen=True)
 class Column:
     """Cell `i` is `values[codes[i]]`. `values` holds objects, or floats with NaN for missing."""
@@ -88,9 +66,11 @@ class Column:
     def of(cls, name: str, cells: Sequence[object] | NDArray[Any]) -> Column:
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
             return cls(name, np.arange(len(cells), dtype=np.int32), cells.astype(np.float64))
-        encoder = Encoder()
-        encoder.extend(list(cells))
-        return encoder.column(name)
+        try:
+            code = {cell: index for index, cell in enumerate(dict.fromkeys(cells))}
+        except TypeError:  # A list or a dict where a value should be.
+            return cls(name, np.arange(len(cells), dtype=np.int32), objects(list(cells)))
+        return cls(name, np.fromiter(map(code.__getitem__, cells), np.int32), objects(list(code)))
 
     @classmethod
     def constant(cls, name: str, cell: object, length: int) -> Column:
@@ -128,7 +108,7 @@ class Column:
 
     def sample(self) -> list[object]:
         """Some cells that are not blank, from the whole length of the column."""
-        spread = np.linspace(0, len(self.codes) - 1, min(len(self.codes), _SAMPLE)).astype(int)
+        spread = evenly(len(self.codes), _SAMPLE)
         return filled(self.values[self.codes[spread]].tolist()) or filled(
             self.values[:_SAMPLE].tolist()
         )
@@ -141,4 +121,9 @@ def filled(cells: Iterable[object]) -> list[object]:
 
 def mostly(test: Callable[[Any], object], cells: Sequence[object]) -> bool:
     """Whether at least half of the cells pass. Titles, units and totals make up the rest."""
-    return bool(cells) and 2 * sum(bool(test(cell)) for cell in cells) >= len(cells)
+    passed = 0
+    for seen, cell in enumerate(cells, 1):
+        passed += bool(test(cell))
+        if 2 * passed >= len(cells) or 2 * (seen - passed) > len(cells):
+            return 2 * passed >= len(cells)
+    return False

@@ -19,6 +19,12 @@ def frozen(values: Any, dtype: type[np.generic]) -> NDArray[Any]:
     return np.frombuffer(np.asarray(values, dtype=dtype).tobytes(), dtype=dtype)
 
 
+def evenly(size: int, most: int) -> Ints:
+    """Up to `most` positions below `size`, evenly spread from the first to the last."""
+    count = min(size, most)
+    return np.arange(count) * (size - 1) // max(count - 1, 1)
+
+
 def groups(key: NDArray[Any], within: NDArray[Any]) -> list[Ints]:
     """The positions of each value of `key`, in ascending order of `key` and then of `within`."""
     order = np.lexsort((within, key))

@@ -18,7 +18,7 @@ from ..errors import ChainError, VolsmithError
 from . import _limits
 from ._cells import Column, clean
 from ._findings import listed, option, quoted
-from ._table import HEAD, Table, from_rows, header_score, is_axis_label, is_wanted
+from ._table import HEAD, Table, from_grid, header_score, is_axis_label, is_wanted
 
 _Cells = Callable[[int | None], Any]
 
@@ -57,7 +57,7 @@ def from_frame(frame: Any, named: Collection[str], source: str = "a data frame")
         if header_score(names, named) < 2 and sum(map(is_axis_label, names)) < 2 and rows:
             # The file's title rows were read into the frame, and its header is among the cells.
             grid = zip(*([clean(cell) for cell in column(None)] for column in cells), strict=True)
-            table = from_rows(source, chain([(-1, names)], enumerate(grid)), named)
+            table = from_grid(source, chain([(-1, names)], enumerate(grid)), named)
             if table.above:
                 return table
         columns = [
@@ -184,7 +184,7 @@ def from_workbook(data: bytes, sheet: str | int | None, named: Collection[str]) 
         for name in book.sheet_names if sheet is None else [pick_sheet(book.sheet_names, sheet)]:
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             if any(cell != "" for row in rows for cell in row):
-                tables.append(from_rows("an Excel workbook", enumerate(rows, 1), named))
+                tables.append(from_grid("an Excel workbook", enumerate(rows, 1), named))
                 tables[-1].sheet = name
     return tables
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import ChainError
 from . import _limits, _matrix, _roles, _symbols, _titles
 from ._assignment import assign
-from ._cells import Column, mostly
+from ._cells import Column, clean, mostly
 from ._expiry import Ints, Mask
 from ._findings import Findings, column_option, listed, option, quoted
 from ._numbers import is_number, number
@@ -118,13 +118,13 @@ def _lines(table: Table, columns: _Columns) -> list[tuple[int, list[str]]]:
         c for (role, _), c in columns.items() if role in (*_roles.LEVELS, *_roles.QUOTES, "symbol")
     ]
     lines = list(table.above)
-    for line, text in table.headings if keys else []:
-        if re.search(r"[^\W\d]{3}|\d[-/.]\d+[-/.]\d", text):
+    for line, words in table.headings if keys else []:
+        if re.search(r"[^\W\d]{3}|\d[-/.]\d+[-/.]\d", " ".join(map(str, words))):
             cells = [key.cell(int(np.searchsorted(table.row, line))) for key in keys]
             # The year in "November 22, 2021" may fall in a column of numbers.
             numbers = sum(is_number(cell) and not 1970 < number(cell) < 2100 for cell in cells)
             if not numbers and not any(map(_symbols.parse, cells)):
-                lines.append((line, [text]))
+                lines.append((line, [clean(word) for word in words]))
     return lines
 
 
@@ -166,10 +166,8 @@ def _basis(
         return (
             asked.isdisjoint(basis),
             not mostly(is_number, cells) and len(cells) < 3,
-            (is_volume or not has_level)
-            if is_vol
-            else not (has_sides or both_sides or len(basis) == 2),
-            not (is_vol or has_sides or both_sides) and ("bid_iv", "ask_iv") in bases,
+            is_vol and (is_volume or not has_level),
+            not (is_vol or has_sides or both_sides),
         )
 
     return min(bases, key=drawbacks)

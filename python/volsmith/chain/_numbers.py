@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,7 @@ def _digits(point: str, group: str) -> re.Pattern[str]:
     return re.compile(rf"(?:{grouped}|\d*)(?:[{point}]\d*)?")
 
 
+_PLAIN = re.compile(r"-?[0-9]{1,20}(\.[0-9]{0,20})?")
 _WITH_POINT, _WITH_COMMA = _digits(".", ","), _digits(",", ".")
 
 
@@ -70,6 +72,8 @@ def read(cell: object) -> Reading:
 
 def number(cell: object, mark: str | None = ".") -> float:
     """A cell's value, or NaN. `mark` settles cells such as 1,234 that can be read both ways."""
+    if mark == "." and type(cell) is str and _PLAIN.fullmatch(cell):
+        return float(cell)
     point, comma, _ = read(cell)
     if math.isnan(point) or math.isnan(comma) or point == comma:
         return comma if math.isnan(point) else point
@@ -88,7 +92,7 @@ def is_number(cell: object) -> bool:
 def decimal_mark(columns: Iterable[Column]) -> str | None:
     """The mark that the cells show, or None if they hold commas that could be either."""
     texts = [cell for column in columns for cell in column.values[:2000] if isinstance(cell, str)]
-    if not any("," in text or text.count(".") > 1 for text in texts):
+    if not re.search(r",|\.\d+\.", " ".join(texts)):
         return "."
     readings = [read(text) for text in texts]
     votes = sum(math.isnan(comma) - math.isnan(point) for point, comma, _ in readings)
@@ -108,7 +112,9 @@ class Numbers(NamedTuple):
 def numbers(column: Column, mark: str | None) -> Numbers:
     """Parses a column."""
     cells = column.values
-    values = np.array(cells, float) if cells.dtype != object else _plain_floats(cells, mark)
+    values = (
+        np.array(cells, float) if cells.dtype != object else _plain_floats(cells.tolist(), mark)
+    )
     unreadable, percent = np.isinf(values), np.zeros(len(cells), bool)
     if cells.dtype == object:
         for index in np.flatnonzero(np.isnan(values)):
@@ -120,8 +126,12 @@ def numbers(column: Column, mark: str | None) -> Numbers:
     return Numbers(values[column.codes], unreadable[column.codes], percent[column.codes])
 
 
-def _plain_floats(cells: Iterable[object], mark: str | None) -> Floats:
+def _plain_floats(cells: list[Any], mark: str | None) -> Floats:
     """The cells that `float` reads as they are meant, which is nearly all; NaN for the rest."""
+
+    if mark == "." and set(map(type, cells)) == {str} and "_" not in "".join(cells):
+        with suppress(ValueError):
+            return np.array([cell or "nan" for cell in cells], float)
 
     def plain(cell: object) -> float:
         if type(cell) is float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from .._arrays import Floats
-from ._expiry import Ints, Mask, groups
+from ._expiry import Ints, Mask, evenly, groups
 from ._quotes import Quotes
 
 # Pairs are taken within this many standard deviations of the money, and never fewer than these.
@@ -108,15 +108,13 @@ def near_the_money(every: Floats, t: Floats, most: int, window: float = _WINDOW)
         # Stale quotes are mostly far from the money, where straddles are dear and spreads wide.
         forward = _weighted_median(strike + call - put, (straddle.min() / straddle) ** 4)
         nearest = np.argsort(np.abs(strike - forward), kind="stable")
-        width = 2.5 * np.median(
+        width = 2.5 * _middle(
             np.minimum(call, put)[nearest[:3]] + np.abs(call - put)[nearest[:3]] / 2
         )
         count = max(_FEWEST, np.count_nonzero(np.abs(strike - forward) <= window * width))
         inside = np.sort(nearest[:count])
-        chosen.append(
-            at[inside[np.unique(np.linspace(0, inside.size - 1, most).round().astype(int))]]
-        )
-        usual = np.median(half[inside]) or _NO_SPREAD * width
+        chosen.append(at[inside[evenly(inside.size, most)]])
+        usual = _middle(half[inside]) or _NO_SPREAD * width
         centres.append(
             (forward, width, max(0.3 * usual if half.any() else usual, _LEAST_SPREAD * width))
         )
@@ -131,6 +129,10 @@ def near_the_money(every: Floats, t: Floats, most: int, window: float = _WINDOW)
     return Pairs(
         expiry, t[expiry, None], forwards, widths, strike, call, put, np.maximum(half, least), valid
     )
+
+
+def _middle(values: Floats) -> float:
+    return float(np.sort(values)[values.size // 2])
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:

@@ -24,6 +24,8 @@ _RATE_SIZE, _RATE_CHANGE = 0.1, 0.006
 # Settlement lags and rounding blur the logarithm of a discount by about this.
 _LEAST_ERROR = 5e-5
 _RATES = (-0.2, 0.9)
+# After a relative step this small, the next would be far below any spread.
+_SETTLED = 2e-4
 # A pair loses its weight at a few times its expiry's scatter, which is at least this many half spreads.
 _OUTLIER, _LEAST_SCATTER = 3.0, 0.25
 
@@ -72,7 +74,9 @@ def solve(
         a, b = (discount + by_forward) / pairs.half, (by_rate - pairs.t * model) / pairs.half
         usable = pairs.valid & np.isfinite(gap + a + b)
         gap, a, b = (np.where(usable, values, 0.0) for values in (gap, a, b))
-        shift, change = _consensus(pairs, gap, a) if step != 1 else 0.0 * forward, 0.0 * rate
+        # The second look for the consensus is with a rate that is about right.
+        shift = _consensus(pairs, gap, a) if step < 2 else np.zeros_like(forward)
+        change = np.zeros_like(rate)
         for _ in range(4):
             residual = gap - a * shift - b * change
             weight, scatter = _weights(residual, usable)
@@ -87,7 +91,7 @@ def solve(
                 change = np.clip(curve(pairs.t), *_RATES) - rate
             shift = (ag - ab * change) / aa
         forward, rate = np.clip(forward + shift, forward / 2, forward * 2), rate + change
-        if step and np.abs(change * pairs.t).max() < 1e-5 and np.abs(shift / forward).max() < 1e-5:
+        if step and max(np.abs(change * pairs.t).max(), np.abs(shift / forward).max()) < _SETTLED:
             break
     residual = np.where(usable, gap - a * shift - b * change, 10.0)
     misfit = float(np.mean(np.log1p(residual[pairs.valid] ** 2)))
@@ -124,7 +128,8 @@ def _weights(residual: Floats, usable: np.ndarray) -> tuple[Floats, Floats]:
 
 
 def _shares(t: Floats) -> Floats:
-    return np.array([np.interp(t, _KNOTS, unit) for unit in np.eye(_KNOTS.size)]).T
+    place = np.interp(t, _KNOTS, np.arange(_KNOTS.size))
+    return np.maximum(1 - np.abs(place[:, None] - np.arange(_KNOTS.size)), 0)
 
 
 def smooth(t: Floats, rate: Floats, error: Floats) -> Curve:

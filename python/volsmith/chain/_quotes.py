@@ -148,11 +148,11 @@ class Quotes:
         """A symbol is right where it differs from a column: no spreadsheet has converted it."""
         column = self.columns["symbol"]
         series, codes, strikes = _symbols.parse_all(column.values.tolist())
-        code = np.array(codes)[column.codes]
+        code = codes[column.codes]
         self.root = Column("", code, objects([one.root if one else "" for one in series]))
         self.symbol_day = np.array([one.expiry.toordinal() if one else 0 for one in series])[code]
         side = np.array([one.side if one else 0 for one in series], np.int8)[code]
-        strike = np.where(side, np.array(strikes)[column.codes], np.nan)
+        strike = np.where(side, strikes[column.codes], np.nan)
         both = ~np.isnan(strike + self.strike)
         differs = both & (np.abs(strike - self.strike) > 1e-6 * strike)
         is_scaled = both & np.isclose(1000 * strike, self.strike)

@@ -23,7 +23,7 @@ _COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\xfd7zXZ\x00": "lzma"}
 _LAYERS = 3
 _BLOCK = 1 << 22
 # OptionsDX's header starts with a bracket too, but its first name is not a JSON value.
-_JSON = re.compile(r"""\s*(?://.*\s*|```\w*\s*)?(?:\{\s*["}/]|\[\s*[\[{\]"\d])""")
+_JSON = re.compile(rb"""\s*(?://.*\s*|```\w*\s*)?(?:\{\s*["}/]|\[\s*[\[{\]"\d])""")
 
 
 def tables(source: object, sheet: str | int | None, named: Collection[str]) -> list[Table]:
@@ -95,9 +95,9 @@ def _from_bytes(data: bytes, sheet: str | int | None, named: Collection[str]) ->
                 "the workbook is encrypted, or is an old .xls: save it as .xlsx or CSV"
             )
         else:
-            with _text.decoded(data) as text:
-                if _JSON.match(start := text.read(1000)):
-                    return _json.read(start + text.read(), named)
+            data = _text.as_utf8(data)
+            if _JSON.match(data[:1000]):
+                return _json.read(data.decode(errors="surrogateescape"), named)
             return [_text.read(data, named)]
     raise ChainError(f"the source is compressed more than {_LAYERS} times over")
 

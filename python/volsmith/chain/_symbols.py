@@ -7,8 +7,12 @@ import re
 from datetime import date
 from typing import NamedTuple
 
+import numpy as np
+
+from .._arrays import Floats
 from . import _dates
 from ._cells import clean, folded
+from ._expiry import Ints
 
 _SIDES = dict.fromkeys(["c", "call", "calls", "ce", "ca", "calloption", "kauf", "achat"], 1)
 _SIDES |= dict.fromkeys(["p", "put", "puts", "pe", "pa", "putoption", "verkauf", "vente"], -1)
@@ -84,28 +88,26 @@ def parse(cell: object) -> Contract | None:
     return None
 
 
-def parse_all(cells: list[object]) -> tuple[list[Contract | None], list[int], list[float]]:
+def parse_all(cells: list[object]) -> tuple[list[Contract | None], Ints, Floats]:
     """Many symbols at once: the distinct series, each symbol's series, and its strike.
 
     The OCC symbols of a series differ only in their last eight digits, so it is parsed once.
     """
-    series: list[Contract | None] = []
-    known: dict[object, int] = {}
-    codes, strikes = [], []
-    for cell in cells:
-        key: object
-        if type(cell) is str and cell[-9:-8] in ("C", "P") and cell[-8:].isdecimal():
-            key, strike = cell[:-8], int(cell[-8:]) / 1000
-            contract = None if key in known else parse(cell)
-        else:
-            contract = parse(cell)
-            key, strike = (contract[:3], contract.strike) if contract else (None, math.nan)
-        if key not in known:
-            known[key] = len(series)
-            series.append(contract)
-        codes.append(known[key])
-        strikes.append(strike)
-    return series, codes, strikes
+    texts = [cell if type(cell) is str else "" for cell in cells]
+    tails = np.array([text[-9:] for text in texts], "U9").view(np.int32).reshape(-1, 9)
+    digits = tails[:, 1:] - ord("0")
+    is_occ = np.isin(tails[:, 0], [ord("C"), ord("P")]) & ((digits >= 0) & (digits <= 9)).all(
+        axis=1
+    )
+    stems = [
+        text[:-8] if cut else text + " " for text, cut in zip(texts, is_occ.tolist(), strict=True)
+    ]
+    examples = dict(zip(stems, texts, strict=True))
+    series = [parse(text) for text in examples.values()]
+    number = {stem: index for index, stem in enumerate(examples)}
+    codes = np.fromiter(map(number.__getitem__, stems), np.int64)
+    strikes = np.array([one.strike if one else math.nan for one in series])[codes]
+    return series, codes, np.where(is_occ, digits @ 10 ** np.arange(7, -1, -1) / 1000, strikes)
 
 
 def _contract(part: dict[str, str]) -> Contract | None:

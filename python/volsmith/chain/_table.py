@@ -5,23 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 
 from ..errors import ChainError
 from . import _dates, _limits, _roles
-from ._cells import Column, Encoder, clean, filled
+from ._cells import Column, clean, filled
 from ._expiry import Ints, Mask
 from ._numbers import is_number
 
 Row: TypeAlias = tuple[int, Sequence[object]]
 
 HEAD = 200  # The header is looked for in this many rows.
-_CHUNK = 2048
-_HEADING_CELLS = 3
-_MOST_HEADINGS = 20_000
+HEADING_CELLS = 3
+MOST_HEADINGS = 20_000
+_MATRIX = 2.5  # The score of a matrix's header: above a title's, below a strike, bid and ask.
 
 
 @dataclass
@@ -39,7 +39,7 @@ class Table:
     row: Ints
     ragged: Mask
     above: list[tuple[int, list[str]]] = field(default_factory=list)
-    headings: list[tuple[int, str]] = field(default_factory=list)
+    headings: list[Row] = field(default_factory=list)
     sheet: str = ""
 
     @classmethod
@@ -67,7 +67,8 @@ def header_score(names: Sequence[str], named: Collection[str]) -> int:
     """How many different things of interest a row names."""
     meanings = filter(None, map(_roles.meaning, names))
     found = {(meaning.role, meaning.side) for meaning in meanings}
-    is_title = any(map(is_number, names)) and not any(role in _roles.LEVELS for role, _ in found)
+    is_title = all(role not in _roles.LEVELS for role, _ in found) and len(found) > 1
+    is_title = is_title and any(map(is_number, names))
     score = len(found) + sum(name.casefold() in named for name in names)
     return min(score, 1) if is_title else score
 
@@ -80,11 +81,11 @@ def find_header(head: Sequence[Sequence[object]], named: Collection[str]) -> tup
             continue
         names = [clean(cell) for cell in row]
         score: float = header_score(names, named)
-        if top < 3 and _heads_a_matrix(names):
-            score = max(score, 0) + 2.5 if not top >= 2.5 else 0
+        if top < _MATRIX and _heads_a_matrix(names):
+            score += _MATRIX
         if score > top:
             best, top = index, score
-        elif top >= 2.5 and index > best + 8:
+        elif top >= _MATRIX and index > best + 8:
             break
     return best, top
 
@@ -97,34 +98,66 @@ def _heads_a_matrix(names: list[str]) -> bool:
     return is_corner and sum(labels[first:]) >= max(2, 0.7 * len(labels[first:]))
 
 
-def from_rows(source: str, rows: Iterable[Row], named: Collection[str]) -> Table:
-    """The table in a grid of cells, in which an empty string is a blank."""
-    rows = (row for row in rows if row[1].count("") < len(row[1]))
-    head = list(islice(rows, HEAD))
-    if not head:
-        raise ChainError("the source is empty")
-    _limits.require(max(len(cells) for _, cells in head), _limits.COLUMNS, "columns")
-    at, score = find_header([cells for _, cells in head], named)
-    above = [(number, [clean(cell) for cell in cells]) for number, cells in head[: at + 1]]
-    if not score and named and all(name.startswith("#") for name in named):
-        names, above, at = [""] * len(head[0][1]), [], -1
-    else:
-        names = above.pop()[1]
-        if above and len(above[-1][1]) == len(names) and header_score(above[-1][1], named) > 1:
-            # In a header of two rows, a name that spans both stands in the upper one.
-            names = [name or upper for name, upper in zip(names, above[-1][1], strict=True)]
-    first = [cells for _, cells in head[at + 1 :]]
-    if _has_row_names(names, first):
-        names.insert(0, "")
-    kept = [
-        index
-        for index, name in enumerate(names)
-        if index == 0
-        or is_wanted(name, (cells[index] for cells in first if index < len(cells)), named)
+@dataclass
+class Header:
+    """A grid's column names, the rows above them, the columns worth reading, and its index."""
+
+    names: list[str]
+    above: list[tuple[int, list[str]]]
+    kept: list[int]
+    at: int
+
+    @classmethod
+    def find(cls, head: Sequence[Row], named: Collection[str]) -> Header:
+        """The header among the first rows that are not blank."""
+        at, score = find_header([cells for _, cells in head], named)
+        above = [(number, [clean(cell) for cell in cells]) for number, cells in head[: at + 1]]
+        if not score and named and all(name.startswith("#") for name in named):
+            names, above, at = [""] * len(head[0][1]), [], -1
+        else:
+            names = above.pop()[1]
+            if above and len(above[-1][1]) == len(names) and header_score(above[-1][1], named) > 1:
+                # In a header of two rows, a name that spans both stands in the upper one.
+                names = [name or upper for name, upper in zip(names, above[-1][1], strict=True)]
+        first = [cells for _, cells in head[at + 1 :]]
+        if _has_row_names(names, first):
+            names.insert(0, "")
+        columns = [[row[i] for row in first if i < len(row)] for i in range(len(names))]
+        spare = set() if named else _spare(names, columns)
+        kept = [
+            index
+            for index, name in enumerate(names)
+            if not index or (index not in spare and is_wanted(name, columns[index], named))
+        ]
+        return cls(names, above, kept, at)
+
+    def table(
+        self, source: str, shapes: Ints, kept: list[Column], headings: Iterable[Row]
+    ) -> Table:
+        """`shapes` has each row's number, its cells, and its cells up to the last that is filled."""
+        row, length, reach = shapes.astype(np.int64).T
+        _limits.require(row.size, _limits.ROWS, "rows")
+        _limits.require(row.size * len(kept), _limits.CELLS, "cells")
+        ragged = reach > len(self.names)
+        short = length < max((i + 1 for i, name in enumerate(self.names) if name), default=0)
+        # Some programs leave out blank cells at the end of a row. A rare short row has been cut.
+        if short.sum() <= max(1, row.size // 50):
+            ragged |= short
+        by_index = dict(zip(self.kept, kept, strict=True))
+        columns = [by_index.get(index) for index in range(len(self.names))]
+        return Table(source, self.names, columns, row, ragged, self.above, list(headings))
+
+
+def _spare(names: list[str], columns: list[list[object]]) -> set[int]:
+    """Last prices and vendors' vols are not used beside bids and asks of both calls and puts."""
+    roles = [meaning.role if (meaning := _roles.meaning(name)) else "" for name in names]
+    priced = [
+        role
+        for role, cells in zip(roles, columns, strict=True)
+        if role in ("bid", "ask") and any(map(is_number, cells))
     ]
-    table = _body(source, names, kept, chain(head[at + 1 :], rows))
-    table.above = above
-    return table
+    is_paired = sorted(priced) == ["ask", "ask", "bid", "bid"] and "kind" not in roles
+    return {index for index, role in enumerate(roles) if is_paired and role in ("last", "iv")}
 
 
 def _has_row_names(names: list[str], rows: list[Sequence[object]]) -> bool:
@@ -135,37 +168,19 @@ def _has_row_names(names: list[str], rows: list[Sequence[object]]) -> bool:
     )
 
 
-def _body(source: str, names: list[str], kept: list[int], rows: Iterable[Row]) -> Table:
-    width, rows = len(names), iter(rows)
-    named_width = max((index + 1 for index, name in enumerate(names) if name), default=width)
-    encoders = {index: Encoder() for index in kept}
-    numbers, long, short = [np.empty(0, np.int64)], [], []
-    headings: list[tuple[int, str]] = []
-    count = 0
-    while chunk := list(islice(rows, _CHUNK)):
-        grid = []
-        for number, cells in chunk:
-            if len(cells) - cells.count("") <= _HEADING_CELLS and len(headings) < _MOST_HEADINGS:
-                headings.append((number, " ".join(map(clean, filled(cells)))))
-            if len(cells) != width:
-                if any(map(clean, cells[width:])):
-                    long.append(count + len(grid))
-                elif len(cells) < named_width:
-                    short.append(count + len(grid))
-                cells = [*cells[:width], *[""] * (width - len(cells))]
-            grid.append(cells)
-        count += len(grid)
-        _limits.require(count, _limits.ROWS, "rows")
-        _limits.require(count * len(kept), _limits.CELLS, "cells")
-        numbers.append(np.array([number for number, _ in chunk]))
-        transposed = list(zip(*grid, strict=True))
-        for index, encoder in encoders.items():
-            encoder.extend(transposed[index])
-    ragged = np.zeros(count, bool)
-    # Some programs leave out blank cells at the end of a row. A rare short row has been cut.
-    ragged[long + short if len(short) <= max(1, count // 50) else long] = True
-    columns = [encoders[i].column(name) if i in encoders else None for i, name in enumerate(names)]
-    return Table(source, names, columns, np.concatenate(numbers), ragged, headings=headings)
+def from_grid(source: str, grid: Iterable[Row], named: Collection[str]) -> Table:
+    """The table in a rectangle of cells, in which an empty string is a blank."""
+    rows = [row for row in grid if row[1].count("") < len(row[1])]
+    if not rows:
+        raise ChainError("the source is empty")
+    width = len(rows[0][1])
+    _limits.require(width, _limits.COLUMNS, "columns")
+    header = Header.find(rows[:HEAD], named)
+    rows = rows[header.at + 1 :]
+    shapes = np.array([(number, width, width) for number, _ in rows], np.int64).reshape(-1, 3)
+    kept = [Column.of(header.names[i], [cells[i] for _, cells in rows]) for i in header.kept]
+    headings = (row for row in rows if width - row[1].count("") <= HEADING_CELLS)
+    return header.table(source, shapes, kept, islice(headings, MOST_HEADINGS))
 
 
 def stacked(tables: Sequence[Table], sides: Sequence[int]) -> Table:

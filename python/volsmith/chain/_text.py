@@ -3,99 +3,93 @@
 from __future__ import annotations
 
 import codecs
-import csv
-import io
 import re
-from collections.abc import Collection, Iterable, Iterator
-from itertools import islice
+from collections.abc import Collection
 
-from ..errors import ChainError
-from . import _limits
-from ._table import HEAD, Row, Table, find_header, from_rows
+import numpy as np
+
+from .. import _core
+from ..errors import ChainError, VolsmithError
+from . import _limits, _table
+from ._cells import Column, objects
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
-_LINES_IN_A_ROW = 8
+_HEAD_BYTES = 1 << 21
 
 
-def decoded(data: bytes) -> io.TextIOWrapper:
-    """The text in these bytes. What is not UTF-8 is left for `clean` to read as Windows-1252."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and len(data) > 8:
-        for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
-            if (high := data[start:400:2]).count(0) > 0.9 * len(high):
-                encoding = name
-    errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
-    return io.TextIOWrapper(io.BytesIO(data), encoding, errors)
+def as_utf8(data: bytes) -> bytes:
+    """Text in UTF-8, with no byte-order mark. Bytes of a legacy code page are left as they are."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if not encoding and len(high := data[start:400:2]) > 4 and high.count(0) > 0.9 * len(high):
+            encoding = name
+    return (
+        data.decode(encoding, "replace").encode()
+        if encoding
+        else data.removeprefix(codecs.BOM_UTF8)
+    )
 
 
-def _lines(data: bytes) -> Iterator[str]:
-    with decoded(data) as text:
-        count = 0
-        while line := text.readline(_limits.LINE + 1):
-            count += 1
-            if len(line) > _limits.LINE or count > 2 * _limits.ROWS:
-                _limits.require(len(line), _limits.LINE, "characters in a line")
-                _limits.require(count, _limits.ROWS, "rows")
-            yield line
+def _head(data: bytes, separator: str) -> list[tuple[int, list[str]]]:
+    return _core.split_rows(data[:_HEAD_BYTES], ord(separator), _limits.COLUMNS, _table.HEAD)
 
 
-def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    if separator == " ":
-        lines = (line.strip().replace("\t", " ") for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    start = 1
-    try:
-        for cells in reader:
-            if reader.line_num - start >= _LINES_IN_A_ROW:
-                raise csv.Error
-            yield start, cells
-            start = reader.line_num + 1
-    except csv.Error:
-        raise ChainError(f"line {start} opens a quotation mark that is not closed") from None
-
-
-def _separator(head: list[str], named: Collection[str]) -> str:
+def _separator(data: bytes, named: Collection[str]) -> str:
     """The one that gives the best header, or failing that the most cells."""
-    if head and (declared := re.fullmatch(r'"?sep=([,;\t|])"?\s*', head[0])):
-        return declared[1]
+    if declared := re.match(rb'"?sep=([,;\t|])"?[\r\n]', data):
+        return declared[1].decode()
 
     def merit(separator: str) -> tuple[float, int]:
-        try:
-            rows = [cells for _, cells in _rows(head, separator)]
-        except ChainError:
-            rows = [line.split(separator) for line in head]
-        at, score = find_header(rows, named)
-        # Words in a title or in column names can look like a header, but have no rows to match.
-        widths = sorted(len(cells) for cells in rows[at + 1 :] if cells) or [len(rows[at])]
+        rows = [cells for _, cells in _head(data, separator)]
+        at, score = _table.find_header(rows, named)
+        widths = sorted(map(len, rows[at + 1 :] or rows)) or [0]
         usual = widths[len(widths) // 2]
+        # Words in a title or in column names can look like a header, but have no rows to match.
         is_matched = usual > 1 and (separator != " " or 0 <= usual - len(rows[at]) <= 1)
         return score * is_matched, usual * (separator != " ")
 
-    present = [separator for separator in _SEPARATORS if any(separator in line for line in head)]
-    marks = [separator for separator in present if separator != " "]
-    best = max(marks, key=merit, default=",")
-    if " " in present and (not marks or merit(best)[0] < 2) and merit(" ") > merit(best):
-        return " "
-    return best
+    start = data[:50_000]
+    merits = {mark: merit(mark) for mark in ",;\t|" if mark.encode() in start}
+    if max(merits.values(), default=(0, 0))[0] < 2:
+        merits[" "] = merit(" ")
+    return max(merits, key=merits.__getitem__)
 
 
-def read(data: bytes, named: Collection[str]) -> Table:
-    """The table in a text file. Rows are numbered by line, from 1."""
-    if data.count(b"\n") > _limits.ROWS + HEAD:
-        _limits.require(_limits.ROWS + 1, _limits.ROWS, "rows")
-    head = list(islice(_lines(data), HEAD))
-    start = "".join(head[:20]).lstrip()[:2000]
-    if re.match(r"<(!doctype|html|\?xml|head|body|table)", start, re.IGNORECASE):
+def read(data: bytes, named: Collection[str]) -> _table.Table:
+    """The table in UTF-8 text. Rows are numbered by line, from 1."""
+    _limits.require(data.count(b"\n") - _table.HEAD, _limits.ROWS, "rows")
+    start = data[:2000].lstrip()
+    if re.match(rb"<(!doctype|html|\?xml|head|body|table)", start, re.IGNORECASE):
         raise ChainError("the source is a web page or XML, not a table: save the chain as CSV")
-    if len(re.findall(r"[\x00-\x08\x0e-\x1a]", start)) > 0.05 * len(start) + 2:
+    if (
+        len(re.findall(rb"[\x01-\x08\x0e-\x1a]", start)) > 0.03 * len(start) + 2
+        or b"\0" * 64 in start[:64]
+    ):
         raise ChainError("the source is not text, JSON, Parquet or an Excel workbook")
-    separator = _separator(head, named) if start else ","
-    source = f"text separated by {_SEPARATORS[separator]}"
-    return from_rows(source, _rows(_lines(data), separator), named)
+    separator = _separator(data, named)
+    head = _head(data, separator)
+    header = _table.Header.find(head, named) if head else _table.Header([], [], [], -1)
+    most_rows = min(_limits.ROWS, _limits.CELLS // max(len(header.kept), 1))
+    after = head[header.at][0] if header.at >= 0 else 0
+    limits = _limits.COLUMNS, most_rows, _table.MOST_HEADINGS
+    try:
+        shapes, cells, headings = _core.split_columns(
+            data, ord(separator), after, header.kept, _table.HEADING_CELLS, limits
+        )
+    except VolsmithError as error:
+        raise ChainError(str(error)) from None
+    if not head:
+        raise ChainError("the source is empty")
+    columns = [
+        Column(header.names[index], codes.view(np.int32), objects(values))
+        for index, (codes, values) in zip(header.kept, cells, strict=True)
+    ]
+    return header.table(
+        f"text separated by {_SEPARATORS[separator]}", shapes.reshape(-1, 3), columns, headings
+    )

@@ -5,6 +5,7 @@ mod arbitrage;
 mod arrays;
 mod black;
 mod calibration;
+mod delimited;
 mod errors;
 mod quotes;
 mod raw;
@@ -21,6 +22,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     arbitrage::register(module)?;
     black::register(module)?;
     calibration::register(module)?;
+    delimited::register(module)?;
     quotes::register(module)?;
     Ok(())
 }

@@ -13,12 +13,12 @@ use implied_vol::{DefaultSpecialFn, SpecialFn};
 use super::Put;
 
 /// Collocation nodes, besides the one at expiry where the boundary is known.
-const NODES: usize = 6;
+const NODES: usize = 5;
 /// Quadrature points in each node's equation, and in the premium.
-const NODE_POINTS: usize = 7;
-const PREMIUM_POINTS: usize = 24;
+const NODE_POINTS: usize = 5;
+const PREMIUM_POINTS: usize = 16;
 /// A fixed number, so that the premium is a smooth function of its arguments.
-const ITERATIONS: usize = 6;
+const ITERATIONS: usize = 4;
 
 /// One point of an integral over the time ahead, up to a node.
 #[derive(Clone, Copy)]
