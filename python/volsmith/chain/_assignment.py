@@ -47,7 +47,7 @@ def assign(table: Table, overrides: Mapping[str, str]) -> Assignment:
     columns, by_position = {}, False
     for (role, side), positions in chosen.items():
         found = [column for index in positions if (column := table.columns[index])]
-        if len(found) == 2 and role in _roles.SIDED and not side:
+        if len(found) == 2 and role in (*_roles.SIDED, "kind") and not side:
             columns[role, first_side or 1], columns[role, -(first_side or 1)] = found
             by_position = True
         elif len(found) > 1 and role in _roles.QUOTES:

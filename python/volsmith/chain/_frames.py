@@ -58,7 +58,7 @@ def from_frame(frame: Any, named: Collection[str], source: str = "a data frame")
             # The file's title rows were read into the frame, and its header is among the cells.
             grid = zip(*([clean(cell) for cell in column(None)] for column in cells), strict=True)
             table = from_grid(source, chain([(-1, names)], enumerate(grid)), named)
-            if table.above:
+            if table.above or table.names != names:
                 return table
         columns = [
             Column.of(name, column(None))

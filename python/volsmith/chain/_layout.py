@@ -84,8 +84,8 @@ def _arrange(table: Table, request: Request, findings: Findings) -> Layout:
     else:
         basis = _basis(table, columns, request, titles)
         sides = [side for side in (1, -1) if all((role, side) in columns for role in basis)]
-        sides = sides if len(sides) == 2 or (basis[0], 0) not in columns else [0]
-        if len(sides) == 2 and assignment.by_position and "kind" in roles:
+        sides = [0] if len(sides) < 2 and all((role, 0) in columns for role in basis) else sides
+        if len(sides) == 2 and assignment.by_position and ("kind", 0) in columns:
             raise ChainError(
                 f"two columns are named {quoted(columns[basis[0], 1].name)}, though each row is one option: "
                 f"choose by position, as with {column_option(basis[0], '#4')}"

@@ -12,7 +12,7 @@ from . import _dates, _limits, _roles
 from ._cells import Column, clean, mostly, objects
 from ._findings import Findings
 from ._numbers import is_number, number
-from ._table import Table, is_axis_label
+from ._table import Table, heads_a_matrix, is_axis_label, is_delta
 
 # With nothing but numbers on both axes, time is the one whose ends are this much further apart.
 _WIDER = 1.5
@@ -25,7 +25,7 @@ def melt(table: Table, shared: dict[str, Column], findings: Findings) -> dict[st
     """
     columns = [column for column in table.columns if column]
     grid = [column for column in columns[1:] if is_axis_label(column.name)]
-    if len(grid) < 2:
+    if len(grid) < 2 or not heads_a_matrix(["", *(column.name for column in columns[1:])]):
         return None
     if is_axis_label(columns[0].name) and any(
         role in shared for role in (*_roles.TERMS, *_roles.LEVELS)
@@ -35,9 +35,7 @@ def melt(table: Table, shared: dict[str, Column], findings: Findings) -> dict[st
     named = [shared[role] for role in (*_roles.TERMS, *_roles.LEVELS) if role in shared]
     key = next(iter(named + rest))
     words = " ".join([key.name, *(cell for _, cells in table.above for cell in cells)]).lower()
-    if "delta" in words or any(
-        re.fullmatch(r"\d\d ?(d|delta) ?[cp]\w*", c.name.lower()) for c in columns
-    ):
+    if "delta" in words or any(is_delta(column.name) for column in grid):
         raise ChainError(
             "the matrix is by delta, which is not supported: give strikes or moneyness"
         )

@@ -98,9 +98,9 @@ class Quotes:
         return medians(self.expiry[known], values[known], count)
 
     def _identify(self) -> None:
-        if "kind" in self.columns and not self.side.any():
+        if "kind" in self.columns:
             name = _roles.compact(self.columns["kind"].name)
-            self.side = self.mapped("kind", lambda cell: _kind(cell, name), np.int8)
+            self._take_sides(self.mapped("kind", lambda cell: _kind(cell, name), np.int8))
         if self.level in self.columns:
             self._read_strikes()
         if "symbol" in self.columns:
@@ -121,6 +121,11 @@ class Quotes:
             self.drop(ragged, Reason.UNREADABLE)
         impossible = nameless if self.level != "strike" else ~(self.strike > 0)
         self.drop_unreadable(impossible, self.level if self.level in self.columns else "symbol")
+
+    def _take_sides(self, side: NDArray[np.int8]) -> None:
+        """Sides that the cells state. If columns were taken the wrong way round, the rest turn too."""
+        is_turned = self.layout.by_position and (side * self.side).sum() < 0
+        self.side = np.where(side, side, -self.side if is_turned else self.side)
 
     def _read_strikes(self) -> None:
         column = self.columns[self.level]
@@ -165,7 +170,7 @@ class Quotes:
             differs[:] = False
         if not self.layout.by_position:
             differs |= side * self.side < 0
-        self.side = np.where(side, side, -self.side if (side * self.side).sum() < 0 else self.side)
+        self._take_sides(side)
         if differs.any():
             self._findings.warn(
                 f"The strike or side of {differs.sum():,} quotes differs from their symbol's, "

@@ -67,7 +67,7 @@ def drop_duplicates(quotes: Quotes, findings: Findings) -> None:
     if differs.any():
         first = np.flatnonzero(differs)[0]
         rows = " and ".join(map(str, sorted(quotes.row[[kept[first], extra[first]]])))
-        text = f"{differs.sum():,} quotes repeat a contract at another price, as in rows {rows}"
+        text = f"{differs.sum():,} of the quotes repeat a contract at another price, as in rows {rows}"
         if differs.sum() > max(_SEVERAL * live.size, 2):
             raise ChainError(
                 f"{text}, so the source holds more than one chain: name the column that tells them "
@@ -164,5 +164,6 @@ def _excess(index: Ints, k: Floats, bid: Floats, ask: Floats) -> Floats:
     allowed = np.maximum(
         np.maximum(_WILD_SHARE, _WILD_SPREADS * spread), _WILD_SCATTER * scatter.min(axis=1)
     )
-    result: Floats = gap / allowed
+    # A line carried beyond the last neighbour is less sure.
+    result: Floats = gap / allowed / np.where((index == 0) | (index == k.size - 1), 2, 1)
     return result

@@ -19,7 +19,7 @@ from ._cells import Column, clean
 from ._findings import listed, option, quoted
 from ._table import Table, stacked
 
-_COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\xfd7zXZ\x00": "lzma"}
+_COMPRESSED = {"gzip": b"\x1f\x8b", "bz2": b"BZh[1-9]1AY", "lzma": b"\xfd7zXZ"}
 _LAYERS = 3
 _BLOCK = 1 << 22
 # OptionsDX's header starts with a bracket too, but its first name is not a JSON value.
@@ -78,7 +78,7 @@ def _drain(stream: Any, what: str) -> bytes:
 
 def _from_bytes(data: bytes, sheet: str | int | None, named: Collection[str]) -> list[Table]:
     for _ in range(_LAYERS + 1):
-        if module := next((m for mark, m in _COMPRESSED.items() if data.startswith(mark)), None):
+        if module := next((m for m, mark in _COMPRESSED.items() if re.match(mark, data)), None):
             with (
                 _frames.damaged("compressed file"),
                 import_module(module).open(io.BytesIO(data)) as stream,

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import dropwhile, islice
 from typing import TypeAlias
 
 import numpy as np
@@ -14,13 +15,14 @@ from ..errors import ChainError
 from . import _dates, _limits, _roles
 from ._cells import Column, clean, filled
 from ._expiry import Ints, Mask
-from ._numbers import is_number
+from ._numbers import is_number, number
 
 Row: TypeAlias = tuple[int, Sequence[object]]
 
 HEAD = 200  # The header is looked for in this many rows.
 HEADING_CELLS = 3
 MOST_HEADINGS = 20_000
+_HEADER_ROWS = 8  # A good header gives way to a better one only this near.
 _MATRIX = 2.5  # The score of a matrix's header: above a title's, below a strike, bid and ask.
 
 
@@ -48,9 +50,13 @@ class Table:
         return cls(source, names, columns, np.arange(rows), np.zeros(rows, bool))
 
 
+def is_delta(name: str) -> bool:
+    return bool(re.fullmatch(r"\d\d ?(d|delta)? ?(c|p|call|put|rr|bf)", name.lower()))
+
+
 def is_axis_label(name: str) -> bool:
     """Whether a name could head a column of a matrix: a strike, a moneyness, a date or a tenor."""
-    if name.upper() in ("ATM", "ATMF") or is_number(name):
+    if name.upper() in ("ATM", "ATMF") or is_number(name) or is_delta(name):
         return True
     return bool(_dates.parse(name)) or not math.isnan(_dates.tenor(name))
 
@@ -67,35 +73,40 @@ def header_score(names: Sequence[str], named: Collection[str]) -> int:
     """How many different things of interest a row names."""
     meanings = filter(None, map(_roles.meaning, names))
     found = {(meaning.role, meaning.side) for meaning in meanings}
-    is_title = all(role not in _roles.LEVELS for role, _ in found) and len(found) > 1
-    is_title = is_title and any(map(is_number, names))
     score = len(found) + sum(name.casefold() in named for name in names)
-    return min(score, 1) if is_title else score
+    if score and all(role not in _roles.LEVELS for role, _ in found):
+        # Numbers beside these words make it a title, such as "Bid,4926.61,Ask,4984.2", or data.
+        numbers = sum(map(is_number, names))
+        return score - 2 * numbers if score > 2 * numbers else 0
+    return score
 
 
 def find_header(head: Sequence[Sequence[object]], named: Collection[str]) -> tuple[int, float]:
     """The index of the row that is most like a header, and a score that is 0 if none is."""
-    best, top = 0, 0.0
+    best, top, widest = 0, 0.0, 0
     for index, row in enumerate(head):
-        if len(row) < 2 or len(row) > _limits.COLUMNS:
-            continue
         names = [clean(cell) for cell in row]
-        score: float = header_score(names, named)
-        if top < _MATRIX and _heads_a_matrix(names):
+        score: float = header_score(names, named) if len(names) > 1 else 0
+        # Below a row as wide as itself, a row of numbers is data.
+        if (width := len(names) - names[1:].count("")) > widest and heads_a_matrix(names):
             score += _MATRIX
-        if score > top:
+        if score > top or (not top and width > widest):
             best, top = index, score
-        elif top >= _MATRIX and index > best + 8:
+        elif top >= _MATRIX and index > best + _HEADER_ROWS:
             break
+        widest = max(widest, width)
     return best, top
 
 
-def _heads_a_matrix(names: list[str]) -> bool:
-    names = names[: max((i for i, name in enumerate(names) if name), default=0) + 1]
-    labels = [is_axis_label(name) for name in names]
-    first = labels.index(True, 1) if True in labels[1:] else len(labels)
-    is_corner = not labels[0] or names[0] in ("0", "0.0")
-    return is_corner and sum(labels[first:]) >= max(2, 0.7 * len(labels[first:]))
+def heads_a_matrix(names: list[str]) -> bool:
+    """A corner, perhaps a few names, and then strikes or times in order."""
+    if is_axis_label(names[0]) and names[0] not in ("0", "0.0"):
+        return False
+    rest = list(dropwhile(lambda name: not is_axis_label(name), filter(None, names[1:])))
+    labels = list(filter(is_axis_label, rest))
+    steps = np.diff([number(label) for label in labels if is_number(label)])
+    is_ordered = (steps > 0).all() or (steps < 0).all()
+    return len(labels) >= max(2, 0.7 * len(rest)) and bool(is_ordered)
 
 
 @dataclass
@@ -111,7 +122,7 @@ class Header:
     def find(cls, head: Sequence[Row], named: Collection[str]) -> Header:
         """The header among the first rows that are not blank."""
         at, score = find_header([cells for _, cells in head], named)
-        above = [(number, [clean(cell) for cell in cells]) for number, cells in head[: at + 1]]
+        above = [(line, [clean(cell) for cell in cells]) for line, cells in head[: at + 1]]
         if not score and named and all(name.startswith("#") for name in named):
             names, above, at = [""] * len(head[0][1]), [], -1
         else:
@@ -163,8 +174,8 @@ def _spare(names: list[str], columns: list[list[object]]) -> set[int]:
 def _has_row_names(names: list[str], rows: list[Sequence[object]]) -> bool:
     """R writes a row number before each row, and no name above it."""
     return bool(rows) and all(
-        len(cells) == len(names) + 1 and clean(cells[0]) == str(number)
-        for number, cells in enumerate(rows[:8], 1)
+        len(cells) == len(names) + 1 and clean(cells[0]) == str(line)
+        for line, cells in enumerate(rows[:8], 1)
     )
 
 
@@ -177,7 +188,7 @@ def from_grid(source: str, grid: Iterable[Row], named: Collection[str]) -> Table
     _limits.require(width, _limits.COLUMNS, "columns")
     header = Header.find(rows[:HEAD], named)
     rows = rows[header.at + 1 :]
-    shapes = np.array([(number, width, width) for number, _ in rows], np.int64).reshape(-1, 3)
+    shapes = np.array([(line, width, width) for line, _ in rows], np.int64).reshape(-1, 3)
     kept = [Column.of(header.names[i], [cells[i] for _, cells in rows]) for i in header.kept]
     headings = (row for row in rows if width - row[1].count("") <= HEADING_CELLS)
     return header.table(source, shapes, kept, islice(headings, MOST_HEADINGS))
