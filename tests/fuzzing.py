@@ -1,4 +1,4 @@
-"""Damages the generated layouts at random. `python tests/fuzzing.py FIRST LAST` runs those seeds."""
+"""Damages the generated layouts. `python tests/fuzzing.py FIRST LAST` runs those seeds."""
 
 import random
 import re
@@ -7,9 +7,9 @@ import warnings
 from functools import cache
 
 import numpy as np
-from layouts import LAYOUTS
 
 import volsmith as vs
+from layouts import LAYOUTS
 
 CELLS = [
     *["", "0", "-1", "1e308", "1e-320", "1e999", "nan", "9" * 400, "1,5", "50%", "(3)", "٣", "²"],
@@ -24,7 +24,13 @@ OPTIONS = [
     *[{"exercise": style} for style in ("american", "american_futures")],
     *[{"rate": -0.9}, {"rate": 0.9, "dividend_yield": -0.9}, {"forward": 1e-9}, {"forward": 1e300}],
     *[{"as_of": "1970-01-01"}, {"as_of": "2026-03-20 15:59"}, {"expiry": "2199-01-01"}],
-    *[{"date_order": "dmy"}, {"decimal": ","}, {"screen": False}, {"underlying": "X"}, {"sheet": 0}],
+    *[
+        {"date_order": "dmy"},
+        {"decimal": ","},
+        {"screen": False},
+        {"underlying": "X"},
+        {"sheet": 0},
+    ],
 ]
 
 
@@ -41,7 +47,10 @@ def damaged(seed):
     lines = text.split("\n")
     if len(lines) > 20 and rng.random() < 0.6:
         start = rng.randrange(1, len(lines))
-        lines = lines[: rng.choice([1, 2, 4])] + lines[start :: rng.choice([1, 1, 2, 7])][: rng.choice([1, 2, 5, 40])]
+        lines = (
+            lines[: rng.choice([1, 2, 4])]
+            + lines[start :: rng.choice([1, 1, 2, 7])][: rng.choice([1, 2, 5, 40])]
+        )
     parts = re.split(r'([,;\t\n]|": ?|[{}\[\]])', "\n".join(lines))
     for _ in range(rng.choice([1, 1, 2, 5, 30])):
         at = rng.randrange(min(len(parts), rng.choice([60, 10**6])))
@@ -56,7 +65,9 @@ def damaged(seed):
     if rng.random() < 0.4:
         options = options | rng.choice(OPTIONS)
     if rng.random() < 0.1:
-        role = rng.choice(["strike", "bid", "iv", "expiry", "days", "kind", "symbol", "moneyness", "quote_time"])
+        role = rng.choice(
+            ["strike", "bid", "iv", "expiry", "days", "kind", "symbol", "moneyness", "quote_time"]
+        )
         options = options | {"columns": {role: rng.choice([None, "#1", "#2", "#3", "#5"])}}
     return "".join(parts).encode("latin-1"), options
 

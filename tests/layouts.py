@@ -12,7 +12,9 @@ LAYOUTS = {}
 INDEX = Market()
 MORNING = Market(now=datetime(2026, 2, 17, 14, 3), settles=time(9, 30))
 OLD = MORNING.at(now=datetime(2011, 1, 24, 14, 3), expiries=(date(2011, 2, 18), date(2011, 6, 17)))
-INDIA = Market(25000, 0.06, now=datetime(2026, 2, 17, 15, 30), settles=time(15, 30), zone="Asia/Kolkata")
+INDIA = Market(
+    25000, 0.06, now=datetime(2026, 2, 17, 15, 30), settles=time(15, 30), zone="Asia/Kolkata"
+)
 COIN = Market(60000, 0.0, -0.05, datetime(2026, 2, 17, 17, 58), time(8), "UTC")
 ONE = Market(expiries=INDEX.expiries[1:2])
 TODAY = {"as_of": "2026-02-17"}
@@ -59,7 +61,9 @@ def cboe_in_french():
 
 @layout
 def cboe_2019():
-    titles = "^SPX (Standard & Poors 500 Index),4968.53,0\nFeb 17 2026 @ 14:03 ET,Bid,4926.61,Ask,4984"
+    titles = (
+        "^SPX (Standard & Poors 500 Index),4968.53,0\nFeb 17 2026 @ 14:03 ET,Bid,4926.61,Ask,4984"
+    )
     return cboe_with(titles, "%m/%d/%Y")
 
 
@@ -72,7 +76,9 @@ def cboe_2011():
         return [name, 0.0, 0.0, o.bid, o.ask, 0, 3]
 
     side = "Last Sale,Net,Bid,Ask,Vol,Open Int"
-    header = f"SPX (S&P 500 INDEX),4990.59,+7.24,\nJan 24 2011 @ 14:03 ET,\nCalls,{side},Puts,{side},"
+    header = (
+        f"SPX (S&P 500 INDEX),4990.59,+7.24,\nJan 24 2011 @ 14:03 ET,\nCalls,{side},Puts,{side},"
+    )
     return text(header, [[*cells(c), *cells(p), ""] for c, p in OLD.pairs()]), OLD, {}
 
 
@@ -83,10 +89,16 @@ def optionsdx():
     rows = []
     for market in (INDEX.at(now=datetime(2026, 2, 13, 16), spot=4900), INDEX):
         for c, p in market.pairs():
-            when = [int(market.instant.timestamp()), f"{market.now:%Y-%m-%d %H:%M}", market.now.date()]
+            when = [
+                int(market.instant.timestamp()),
+                f"{market.now:%Y-%m-%d %H:%M}",
+                market.now.date(),
+            ]
             call = [c.vol, 0, "1 x 2", c.bid, c.ask]
             put = [p.bid, p.ask, "3 x 4", 0, p.vol]
-            rows.append([*when, market.spot, c.expiry, round(365 * c.t, 2), *call, c.strike, *put, 9])
+            rows.append(
+                [*when, market.spot, c.expiry, round(365 * c.t, 2), *call, c.strike, *put, 9]
+            )
     return text(", ".join(f"[{name}]" for name in names.split()), rows, ", "), INDEX, TODAY
 
 
@@ -105,7 +117,17 @@ def optionmetrics():
     market = MORNING.at(now=INDEX.now)
     header = "secid,date,exdate,cp_flag,strike_price,best_bid,best_offer,exercise_style,am_set_flag"
     rows = [
-        [108105, 20260217, f"{o.expiry:%Y%m%d}", o.side, round(1000 * o.strike), o.bid, o.ask, "E", 1]
+        [
+            108105,
+            20260217,
+            f"{o.expiry:%Y%m%d}",
+            o.side,
+            round(1000 * o.strike),
+            o.bid,
+            o.ask,
+            "E",
+            1,
+        ]
         for o in market.options()
     ]
     return text(header, rows), market, {}
@@ -119,7 +141,22 @@ def datashop():
         "bid_1545,ask_1545,underlying_bid_1545,underlying_ask_1545,bid_eod,ask_eod"
     )
     rows = [
-        ["^SPX", "2026-02-17", "SPXW", o.expiry, o.strike, o.side, 1, 10, o.bid, o.ask, 4999, 5001, 1, 2]
+        [
+            "^SPX",
+            "2026-02-17",
+            "SPXW",
+            o.expiry,
+            o.strike,
+            o.side,
+            1,
+            10,
+            o.bid,
+            o.ask,
+            4999,
+            5001,
+            1,
+            2,
+        ]
         for o in market.options()
     ]
     return text(header, rows), market, {}
@@ -144,13 +181,26 @@ def nse():
 @layout
 def nse_json():
     def side(o):
-        about = {"strikePrice": o.strike, "expiryDate": f"{o.expiry:%d-%b-%Y}", "underlying": "NIFTY"}
+        about = {
+            "strikePrice": o.strike,
+            "expiryDate": f"{o.expiry:%d-%b-%Y}",
+            "underlying": "NIFTY",
+        }
         name = f"OPTIDXNIFTY{o.expiry:%d-%m-%Y}{o.side}E{o.strike:.2f}"
         prices = {"lastPrice": 0, "bidQty": 75, "bidprice": o.bid, "askPrice": o.ask}
-        return about | {"identifier": name, "impliedVolatility": 12.5, "underlyingValue": 25000} | prices
+        return (
+            about
+            | {"identifier": name, "impliedVolatility": 12.5, "underlyingValue": 25000}
+            | prices
+        )
 
     data = [
-        {"strikePrice": c.strike, "expiryDate": f"{c.expiry:%d-%b-%Y}", "PE": side(p), "CE": side(c)}
+        {
+            "strikePrice": c.strike,
+            "expiryDate": f"{c.expiry:%d-%b-%Y}",
+            "PE": side(p),
+            "CE": side(c),
+        }
         for c, p in INDIA.pairs()
     ]
     records = {"expiryDates": ["20-Mar-2026"], "data": data, "timestamp": "17-Feb-2026 15:30:00"}
@@ -198,12 +248,22 @@ def yfinance():
 
 @layout
 def yahoo_page():
-    header = "Contract Name\tLast Trade Date (EST)\tStrike\tLast Price\tBid\tAsk\tImplied Volatility"
+    header = (
+        "Contract Name\tLast Trade Date (EST)\tStrike\tLast Price\tBid\tAsk\tImplied Volatility"
+    )
     blocks = [
         text(
             f"{title}\n{header}",
             [
-                [o.occ("SPXW"), "2/13/2026 3:59 PM", f"{o.strike:,.2f}", "-", f"{o.bid:,}", f"{o.ask:,}", "162.50%"]
+                [
+                    o.occ("SPXW"),
+                    "2/13/2026 3:59 PM",
+                    f"{o.strike:,.2f}",
+                    "-",
+                    f"{o.bid:,}",
+                    f"{o.ask:,}",
+                    "162.50%",
+                ]
                 for o in ONE.options()
                 if o.side == title[0]
             ],
@@ -232,7 +292,9 @@ def yahoo_json():
 @layout
 def barchart_futures():
     market = Market(62.5, dividend_yield=0.04, expiries=ONE.expiries)
-    rows = [[f"{o.strike}{o.side}", "N/A", "unch", o.bid, o.ask, "13:05 CT"] for o in market.options()]
+    rows = [
+        [f"{o.strike}{o.side}", "N/A", "unch", o.bid, o.ask, "13:05 CT"] for o in market.options()
+    ]
     rows.append(['"Downloaded from Barchart.com as of 02-17-2026 03:00pm CST"'])
     return text("Strike,Last,Change,Bid,Ask,Time", rows), market, {"expiry": "2026-04-17"}
 
@@ -241,7 +303,20 @@ def barchart_futures():
 def barchart_side_by_side():
     side = "Type,Last,Bid,Ask,IV"
     rows = [
-        ["Call", 0, c.bid, c.ask, "21.5%", f'"{c.strike:,.2f}"', "Put", 0, p.bid, p.ask, "N/A", f"{c.expiry:%m/%d/%y}"]
+        [
+            "Call",
+            0,
+            c.bid,
+            c.ask,
+            "21.5%",
+            f'"{c.strike:,.2f}"',
+            "Put",
+            0,
+            p.bid,
+            p.ask,
+            "N/A",
+            f"{c.expiry:%m/%d/%y}",
+        ]
         for c, p in INDEX.pairs()
     ]
     return text(f"{side},Strike,{side},Exp Date", rows), INDEX, TODAY
@@ -277,7 +352,11 @@ def broker_json():
             for day in INDEX.expiries
         }
 
-    document = {"symbol": "$SPX.X", "callExpDateMap": by_expiry("C"), "putExpDateMap": by_expiry("P")}
+    document = {
+        "symbol": "$SPX.X",
+        "callExpDateMap": by_expiry("C"),
+        "putExpDateMap": by_expiry("P"),
+    }
     return json.dumps(document).encode(), INDEX, TODAY
 
 
@@ -285,7 +364,11 @@ def broker_json():
 def nested_json():
     results = [
         {
-            "details": {"contract_type": o.word, "expiration_date": str(o.expiry), "strike_price": o.strike},
+            "details": {
+                "contract_type": o.word,
+                "expiration_date": str(o.expiry),
+                "strike_price": o.strike,
+            },
             "last_quote": {"bid": o.bid, "ask": o.ask, "bid_size": 3},
             "underlying_asset": {"price": 5000, "ticker": "I:SPX"},
         }
@@ -300,22 +383,44 @@ def german_spreadsheet():
         return f"{value:,}".translate(str.maketrans(",.", ".,"))
 
     rows = [
-        ["17.02.2026", f"{o.expiry:%d.%m.%Y}", number(o.strike), o.word.title(), number(o.bid), number(o.ask)]
+        [
+            "17.02.2026",
+            f"{o.expiry:%d.%m.%Y}",
+            number(o.strike),
+            o.word.title(),
+            number(o.bid),
+            number(o.ask),
+        ]
         for o in INDEX.options()
     ]
-    return text("Datum;Fälligkeit;Basispreis;Typ;Geld;Brief", rows, ";").decode().encode("cp1252"), INDEX, {}
+    return (
+        text("Datum;Fälligkeit;Basispreis;Typ;Geld;Brief", rows, ";").decode().encode("cp1252"),
+        INDEX,
+        {},
+    )
 
 
 @layout
 def mid_prices():
-    rows = [[f"{c.t!r:<22}", f"{c.strike:<9}", f"{c.mid:>12}", f"{p.mid:>12}"] for c, p in INDEX.pairs()]
+    rows = [
+        [f"{c.t!r:<22}", f"{c.strike:<9}", f"{c.mid:>12}", f"{p.mid:>12}"] for c, p in INDEX.pairs()
+    ]
     return text("T   K   Call   Put", rows, " "), INDEX, {}
 
 
 @layout
 def gatheral():
     rows = [
-        [index, f"{c.expiry:%Y%m%d}", c.t, c.strike, round(c.vol - 0.01, 6), round(c.vol + 0.01, 6), c.forward, c.mid]
+        [
+            index,
+            f"{c.expiry:%Y%m%d}",
+            c.t,
+            c.strike,
+            round(c.vol - 0.01, 6),
+            round(c.vol + 0.01, 6),
+            c.forward,
+            c.mid,
+        ]
         for index, (c, _) in enumerate(INDEX.pairs())
     ]
     return text(",Expiry,Texp,Strike,Bid,Ask,Fwd,CallMid", rows), INDEX, {}

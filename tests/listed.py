@@ -5,8 +5,9 @@ from datetime import date, datetime, time
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from markets import ssvi_vol
 from scipy.special import ndtr
+
+from markets import ssvi_vol
 
 EXPIRIES = (date(2026, 3, 20), date(2026, 4, 17), date(2026, 9, 18), date(2027, 3, 19))
 

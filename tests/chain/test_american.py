@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 import pytest
 import QuantLib as ql
-from listed import text
 
 import volsmith as vs
+from listed import text
 from volsmith import _core
 
 TODAY = date(2026, 1, 15)
@@ -20,14 +20,19 @@ def price(strike, days, sign, rate, dividend_yield, vol, dividends=()):
     ql.Settings.instance().evaluationDate = today
     process = ql.BlackScholesMertonProcess(
         ql.QuoteHandle(ql.SimpleQuote(100.0)),
-        *(ql.YieldTermStructureHandle(ql.FlatForward(today, r, count)) for r in (dividend_yield, rate)),
+        *(
+            ql.YieldTermStructureHandle(ql.FlatForward(today, r, count))
+            for r in (dividend_yield, rate)
+        ),
         ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), vol, count)),
     )
     payoff = ql.PlainVanillaPayoff(ql.Option.Call if sign > 0 else ql.Option.Put, strike)
     option = ql.VanillaOption(payoff, ql.AmericanExercise(today, today + days))
     if paid := [ql.FixedDividend(cash, today + day) for day, cash in dividends if day < days]:
         model = ql.FdBlackScholesVanillaEngine
-        engine = model(process, paid, 80, 120, 2, ql.FdmSchemeDesc.Douglas(), False, 0.0, model.Escrowed)
+        engine = model(
+            process, paid, 80, 120, 2, ql.FdmSchemeDesc.Douglas(), False, 0.0, model.Escrowed
+        )
     elif max(rate, dividend_yield) < 0:
         engine = ql.BinomialVanillaEngine(process, "lr", 401)
     else:
@@ -40,11 +45,23 @@ def price(strike, days, sign, rate, dividend_yield, vol, dividends=()):
 def chain_file(rate, dividend_yield, root="", dividends=()):
     rows = []
     for days in DAYS:
-        for strike in np.round(100 * np.exp(0.25 * np.sqrt(days / 365) * np.linspace(-2, 2, 17))).tolist():
+        for strike in np.round(
+            100 * np.exp(0.25 * np.sqrt(days / 365) * np.linspace(-2, 2, 17))
+        ).tolist():
             for sign in (1, -1):
                 mid = price(strike, days, sign, rate, dividend_yield, 0.25, dividends)
                 half = min(0.02, 0.02 * mid)
-                rows.append([root, TODAY, TODAY + timedelta(days), strike, " CP"[sign], mid - half, mid + half])
+                rows.append(
+                    [
+                        root,
+                        TODAY,
+                        TODAY + timedelta(days),
+                        strike,
+                        " CP"[sign],
+                        mid - half,
+                        mid + half,
+                    ]
+                )
     return text("ticker,date,expiry,strike,type,bid,ask", rows)
 
 
@@ -60,7 +77,15 @@ def errors(chain, carry):
 @pytest.mark.parametrize("spot", [100, None])
 @pytest.mark.parametrize(
     ("rate", "dividend_yield"),
-    [(0.05, 0.01), (0.05, 0.0), (0.1, 0.02), (0.01, 0.05), (0.002, 0.0), (-0.007, 0.02), (-0.005, -0.02)],
+    [
+        (0.05, 0.01),
+        (0.05, 0.0),
+        (0.1, 0.02),
+        (0.01, 0.05),
+        (0.002, 0.0),
+        (-0.007, 0.02),
+        (-0.005, -0.02),
+    ],
 )
 def test_a_chain_comes_back_with_no_rate_given(rate, dividend_yield, spot):
     chain = vs.read_chain(chain_file(rate, dividend_yield), spot=spot, exercise="american")
@@ -94,7 +119,9 @@ def test_a_stale_spot_is_replaced():
     assert "The spot, 101, does not go with the prices" in chain.warnings[0]
 
 
-@pytest.mark.parametrize(("cash", "at_the_money", "most"), [(0.25, 0.002, 0.0025), (1.0, 0.0035, 0.014)])
+@pytest.mark.parametrize(
+    ("cash", "at_the_money", "most"), [(0.25, 0.002, 0.0025), (1.0, 0.0035, 0.014)]
+)
 def test_the_error_from_cash_dividends_is_as_documented(cash, at_the_money, most):
     dividends = tuple((day, cash) for day in range(20, 730, 91))
     chain = vs.read_chain(chain_file(0.05, 0.0, "XYZ", dividends), spot=100)

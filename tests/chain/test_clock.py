@@ -2,10 +2,10 @@ from datetime import UTC, date, datetime, time
 
 import numpy as np
 import pytest
-from layouts import INDEX, MORNING, ONE, TODAY, cboe_with
-from listed import LONG, long_csv, long_rows, reasons, text
 
 import volsmith as vs
+from layouts import INDEX, MORNING, ONE, TODAY, cboe_with
+from listed import LONG, long_csv, long_rows, reasons, text
 
 MINUTE = 1 / (365 * 24 * 60)
 
@@ -31,7 +31,7 @@ def minutes(quote_time, expiry, **options):
         "17. Februar 2026 um 14:03 GMT-5",
         "martes, 17 de febrero de 2026, 2:03 p. m. GMT-5",
         "17 févr. 2026, 14 h 03 UTC\u22125",
-        "17 февраля 2026 г. в 14:03 GMT-5",
+        "17 февраля 2026 года в 14:03 GMT-5",
         "2026年2月17日 GMT-5 下午2:03",
         "1771354980",
         "1771354980123",
@@ -42,7 +42,9 @@ def test_spellings_of_one_instant(spelled):
     assert minutes(spelled, "2026-02-18") == pytest.approx(24 * 60 + 117)
 
 
-@pytest.mark.parametrize("spelled", ["2026-02-17", "20260217", "46070", "2026-02-17 00:00:00", "17FEB26"])
+@pytest.mark.parametrize(
+    "spelled", ["2026-02-17", "20260217", "46070", "2026-02-17 00:00:00", "17FEB26"]
+)
 def test_a_date_alone_is_the_close(spelled):
     assert minutes(spelled, "2026-02-18") == pytest.approx(24 * 60)
 
@@ -130,7 +132,11 @@ def test_a_quote_left_over_from_another_day_is_stale():
 
 def test_date_and_time_in_two_columns():
     market = INDEX.at(now=datetime(2026, 2, 17, 10, 15))
-    market.check(vs.read_chain(text(f"date,time{LONG[10:]}", [[*r[0].split(), *r[1:]] for r in long_rows(market)])))
+    market.check(
+        vs.read_chain(
+            text(f"date,time{LONG[10:]}", [[*r[0].split(), *r[1:]] for r in long_rows(market)])
+        )
+    )
 
 
 def test_as_of_overrules_the_source_and_says_so():
@@ -145,7 +151,9 @@ def test_the_date_of_an_export_is_used_only_with_a_warning():
     chain = vs.read_chain(data)
     MORNING.check(chain)
     assert "was taken to be that of the quotes" in chain.warnings[0]
-    assert vs.read_chain(data, as_of=datetime.combine(date(2026, 2, 17), time(14, 3))).warnings == ()
+    assert (
+        vs.read_chain(data, as_of=datetime.combine(date(2026, 2, 17), time(14, 3))).warnings == ()
+    )
 
 
 def test_expiry_chooses_one():

@@ -3,10 +3,10 @@ from datetime import date
 
 import numpy as np
 import pytest
-from layouts import COIN, INDEX, ONE
-from listed import LONG, long_csv, long_rows, text
 
 import volsmith as vs
+from layouts import COIN, INDEX, ONE
+from listed import LONG, long_csv, long_rows, text
 
 
 def rates(chain):
@@ -61,7 +61,10 @@ def test_a_stale_spot_is_not_trusted():
 
 
 def test_given_forwards_are_used_and_compared_with_parity():
-    forwards = {"2026-03-20": 5100.0, date(2026, 4, 17): INDEX.forward(INDEX.years(ONE.expiries[0]))}
+    forwards = {
+        "2026-03-20": 5100.0,
+        date(2026, 4, 17): INDEX.forward(INDEX.years(ONE.expiries[0])),
+    }
     chain = vs.read_chain(long_csv(INDEX), forward=forwards)
     assert [e.forward for e in chain.expiries[:2]] == list(forwards.values())
     assert "differs from them by up to 1.78%, at 2026-03-20." in said(chain)

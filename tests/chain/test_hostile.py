@@ -6,18 +6,19 @@ import io
 import zipfile
 from datetime import datetime
 
-import fuzzing
 import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+import fuzzing
+import volsmith as vs
 from layouts import INDEX
 from listed import long_csv
-
-import volsmith as vs
 from volsmith import _core
-from volsmith.chain import _dates, _limits, _numbers, _symbols
+from volsmith.chain import _limits
+from volsmith.chain._spelling import _dates, _numbers, _symbols
 
 PLAIN = long_csv(INDEX)
 seeded = settings(derandomize=True, deadline=None, max_examples=300, database=None)
@@ -41,7 +42,9 @@ def test_rows_are_those_of_the_csv_module(text):
 
 
 @seeded
-@given(st.integers(-(10**11), 10**11), st.sampled_from([",.", ".,", " ,", "\u202f,", "'.", "\u2019."]))
+@given(
+    st.integers(-(10**11), 10**11), st.sampled_from([",.", ".,", " ,", "\u202f,", "'.", "\u2019."])
+)
 def test_grouped_numbers(cents, marks):
     written = f"{cents / 100:,.2f}".translate(str.maketrans(",.", marks))
     assert _numbers.number(written, None) == cents / 100
@@ -50,7 +53,9 @@ def test_grouped_numbers(cents, marks):
 @seeded
 @given(
     st.datetimes(datetime(1971, 1, 1), datetime(2068, 1, 1)),
-    st.sampled_from(["%Y/%m/%d %H:%M", "%A, %B %d, %Y %I:%M %p", "%d-%b-%y %H:%M", "%d.%m.%Y, %Hh%M"]),
+    st.sampled_from(
+        ["%Y/%m/%d %H:%M", "%A, %B %d, %Y %I:%M %p", "%d-%b-%y %H:%M", "%d.%m.%Y, %Hh%M"]
+    ),
 )
 def test_dates_that_strftime_writes(moment, form):
     stamp = _dates.parse(moment.strftime(form))
@@ -62,7 +67,12 @@ def test_dates_that_strftime_writes(moment, form):
 @given(st.text("0123456789٣²-/.:, +TZCPe%()JanGMT", max_size=26))
 def test_no_cell_breaks_a_parser(cell):
     assert _numbers.number(cell) not in (float("inf"), float("-inf"))
-    assert all(1970 <= day.year < 2200 for s in [_dates.parse(cell), _dates.find(cell)] if s for day in s.days.values())
+    assert all(
+        1970 <= day.year < 2200
+        for s in [_dates.parse(cell), _dates.find(cell)]
+        if s
+        for day in s.days.values()
+    )
     assert (contract := _symbols.parse(cell)) is None or contract.side in (1, -1)
 
 
@@ -98,7 +108,11 @@ REFUSED = {
     "32 levels": lambda: b'{"a":' * 40 + b"1" + b"}" * 40,
     "1,?000 columns": lambda: b"strike,bid,ask\n1,2,3\n" + b"1," * 5000,
     "5,000,000 rows": lambda: b"1\n" * 5_100_000,
-    "2,000 expiries": lambda: {"t": [i / 1e3 for i in range(1, 3000)], "strike": 1, "iv": [0.2] * 2999},
+    "2,000 expiries": lambda: {
+        "t": [i / 1e3 for i in range(1, 3000)],
+        "strike": 1,
+        "iv": [0.2] * 2999,
+    },
     "cannot be read from a": lambda: 42,
     "contents as bytes": PLAIN.decode,
 }

@@ -15,10 +15,10 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from layouts import INDEX, LAYOUTS, MORNING, ONE, TODAY
-from listed import LONG, long_csv, long_rows, text
 
 import volsmith as vs
+from layouts import INDEX, LAYOUTS, MORNING, ONE, TODAY
+from listed import LONG, long_csv, long_rows, text
 
 PLAIN = long_csv(INDEX)
 
@@ -32,8 +32,12 @@ def test_each_layout(name):
 @pytest.mark.parametrize("name", ["cboe", "nse", "optionsdx", "gatheral", "barchart_side_by_side"])
 def test_columns_in_reverse_order(name):
     data, market, options = LAYOUTS[name]()
-    frame = pd.read_csv(io.BytesIO(data), header=None, names=range(30), dtype=str).dropna(axis=1, how="all")
-    market.check(vs.read_chain(frame.iloc[:, ::-1].to_csv(header=False, index=False).encode(), **options))
+    frame = pd.read_csv(io.BytesIO(data), header=None, names=range(30), dtype=str).dropna(
+        axis=1, how="all"
+    )
+    market.check(
+        vs.read_chain(frame.iloc[:, ::-1].to_csv(header=False, index=False).encode(), **options)
+    )
 
 
 def zipped(data):
@@ -82,7 +86,9 @@ SOURCES = {
     "text stream": lambda: io.StringIO(PLAIN.decode()),
     "R": lambda: text(LONG, [[f'"{i}"', *row] for i, row in enumerate(long_rows(INDEX), 1)]),
     "parquet": lambda: dated().to_parquet(),
-    "workbook": lambda: workbook({"notes": [["hello"]], "data": [LONG.split(","), *long_rows(INDEX)]}),
+    "workbook": lambda: workbook(
+        {"notes": [["hello"]], "data": [LONG.split(","), *long_rows(INDEX)]}
+    ),
     "json records": lambda: frame().to_json(orient="records").encode(),
     "json columns": lambda: dated().to_json(date_format="iso").encode(),
     "json split": lambda: frame().to_json(orient="split").encode(),
@@ -101,7 +107,9 @@ SOURCES = {
     "pyarrow": lambda: pa.Table.from_pandas(dated()),
     "records": lambda: frame().to_dict("records"),
     "arrays": lambda: {name: column.to_numpy() for name, column in dated().items()},
-    "datetime64 arrays": lambda: {n: c.to_numpy("M8[ns]" if n == "expiry" else None) for n, c in dated().items()},
+    "datetime64 arrays": lambda: {
+        n: c.to_numpy("M8[ns]" if n == "expiry" else None) for n, c in dated().items()
+    },
     "structured array": lambda: frame().to_records(index=False),
 }
 
@@ -136,7 +144,11 @@ def test_what_yfinance_returns():
     about = {"regularMarketTime": int(INDEX.instant.timestamp()), "regularMarketPrice": 5000}
     result = namedtuple("Options", "calls puts underlying")
     results = [
-        result(part[part.contractSymbol.str[10] == "C"], part[part.contractSymbol.str[10] == "P"], about)
+        result(
+            part[part.contractSymbol.str[10] == "C"],
+            part[part.contractSymbol.str[10] == "P"],
+            about,
+        )
         for _, part in table.groupby(table.contractSymbol.str[4:10])
     ]
     INDEX.check(vs.read_chain(results))
@@ -215,7 +227,11 @@ def test_explain_shows_each_decision():
 )
 def test_symbols_of_brokers(form):
     rows = [
-        [form.format(root="SPXW", day=o.expiry, side=o.side, word=o.word, strike=o.strike), o.bid, o.ask]
+        [
+            form.format(root="SPXW", day=o.expiry, side=o.side, word=o.word, strike=o.strike),
+            o.bid,
+            o.ask,
+        ]
         for o in INDEX.options()
     ]
     INDEX.check(vs.read_chain(text("whatever,bid,ask", rows), **TODAY))

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from layouts import INDEX, ONE, TODAY
-from listed import LONG, long_csv, long_rows, reasons, text
 
 import volsmith as vs
+from layouts import INDEX, ONE, TODAY
+from listed import LONG, long_csv, long_rows, reasons, text
 
 FIRST = 2  # The line of the first quote.
 
@@ -29,7 +29,9 @@ def test_a_bad_quote_is_dropped_with_its_row_and_reason(bid, ask, reason):
     chain = vs.read_chain(text(LONG, rows))
     assert reasons(chain) == {FIRST + 5: reason}
     used = [row for expiry in chain.expiries for row in expiry.row]
-    assert sorted(used + [quote.row for quote in chain.dropped]) == list(range(FIRST, FIRST + len(rows)))
+    assert sorted(used + [quote.row for quote in chain.dropped]) == list(
+        range(FIRST, FIRST + len(rows))
+    )
     assert chain.quotes_read == len(rows)
 
 
@@ -67,7 +69,10 @@ def test_of_duplicates_the_tightest_is_kept():
     chain = vs.read_chain(text(LONG, [wide, *rows, rows[3]]))
     ONE.check(chain)
     assert reasons(chain) == {FIRST: "duplicate", FIRST + len(rows) + 1: "duplicate"}
-    assert "1 of the quotes repeat a contract at another price, as in rows 2 and 4" in chain.warnings[0]
+    assert (
+        "1 of the quotes repeat a contract at another price, as in rows 2 and 4"
+        in chain.warnings[0]
+    )
 
 
 def test_two_chains_with_nothing_to_tell_them_apart_are_refused():
@@ -78,7 +83,11 @@ def test_two_chains_with_nothing_to_tell_them_apart_are_refused():
 def test_adjusted_contracts_and_other_underlyings():
     rows = [[o.occ("XYZ"), o.bid, o.ask, 100] for o in ONE.options()]
     extra = ONE.options()[0]
-    rows += [[extra.occ("XYZ1"), 1, 2, 100], [extra.occ("XYZ"), 3, 4, 10], [extra.occ("ABC"), 5, 6, 100]]
+    rows += [
+        [extra.occ("XYZ1"), 1, 2, 100],
+        [extra.occ("XYZ"), 3, 4, 10],
+        [extra.occ("ABC"), 5, 6, 100],
+    ]
     data = text("symbol,bid,ask,multiplier", rows)
     with pytest.raises(vs.ChainError, match=r"2 underlyings, 'ABC', 'XYZ'.*--underlying"):
         vs.read_chain(data, **TODAY)

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+
+import volsmith as vs
 from layouts import INDEX, TODAY
 from listed import text
 from markets import ssvi_vol
-
-import volsmith as vs
 
 YEARS = np.array([1 / 12, 0.25, 1.0, 2.0])
 MONEYNESS = np.array([0.8, 0.9, 1.0, 1.1, 1.2])
@@ -80,8 +80,14 @@ def test_a_matrix_that_cannot_be_settled(data, message):
 
 
 def one_side(side):
-    options = [o for o in INDEX.options() if o.side == side or (side == "out" and (o.side == "C") == (o.strike > o.forward))]
-    return text("t,forward,strike,bid,ask", [[o.t, o.forward, o.strike, o.bid, o.ask] for o in options])
+    options = [
+        o
+        for o in INDEX.options()
+        if o.side == side or (side == "out" and (o.side == "C") == (o.strike > o.forward))
+    ]
+    return text(
+        "t,forward,strike,bid,ask", [[o.t, o.forward, o.strike, o.bid, o.ask] for o in options]
+    )
 
 
 @pytest.mark.parametrize("side", ["C", "P", "out"])

@@ -26,14 +26,15 @@ class Market:
     opens: time = time(9, 30)
     exercise: Exercise | None = "european"
     strip: bool = False
+    is_crypto: bool = False
 
 
-UNKNOWN = Market("no known market", exercise=None)
+UNKNOWN = Market("an unknown market", exercise=None)
 EQUITY = Market("a US stock or fund", exercise="american")
-CRYPTO = Market("a crypto exchange", "UTC", time(8), time(8), time(8))
-NSE = Market("the NSE", "Asia/Kolkata", time(15, 30), time(15, 30), time(9, 15))
-_FUTURES = Market("US futures", exercise="american_futures")
-_EUREX = Market("Eurex", "Europe/Berlin", time(17, 30), time(13), time(12))
+CRYPTO = Market("a coin", "UTC", time(8), time(8), time(8), is_crypto=True)
+NSE = Market("an Indian index or stock", "Asia/Kolkata", time(15, 30), time(15, 30), time(9, 15))
+_FUTURES = Market("a US future", exercise="american_futures")
+_EUREX = Market("an index on Eurex", "Europe/Berlin", time(17, 30), time(13), time(12))
 
 _UNDERLYINGS = {
     Market("a US index"): "SPX XSP NDX XND RUT MRUT DJX XEO NANOS MXEA MXEF SPESG",
@@ -47,9 +48,9 @@ _UNDERLYINGS = {
     CRYPTO: "BTC ETH XBT",
     _EUREX: "DAX ODAX",
     replace(_EUREX, settles=time(12)): "SX5E OESX ESTX50 STOXX50E",
-    Market("ICE London", "Europe/London", time(16, 30), time(10, 15)): "UKX FTSE FTSE100",
-    Market("Osaka", "Asia/Tokyo", time(15, 45), time(9)): "NKY N225 NK225",
-    Market("Hong Kong", "Asia/Hong_Kong"): "HSI HSCEI",
+    Market("an index in London", "Europe/London", time(16, 30), time(10, 15)): "UKX FTSE FTSE100",
+    Market("an index in Osaka", "Asia/Tokyo", time(15, 45), time(9)): "NKY N225 NK225",
+    Market("an index in Hong Kong", "Asia/Hong_Kong"): "HSI HSCEI",
 }
 _MARKETS = {name: market for market, names in _UNDERLYINGS.items() for name in names.split()}
 

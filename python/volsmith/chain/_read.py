@@ -8,7 +8,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..errors import ChainError
 from ._chain import Chain
 
 
@@ -43,8 +42,8 @@ def read_chain(
             alone means the close, and a time with no zone is the exchange's.
         expiry: The expiry of a source that gives none, or the one to read of several.
         underlying: The underlying to read of several, or that of a source that names none.
-        spot: The underlying's price. Put-call parity overrules it, unless `dividend_yield` is given.
-        rate: A continuously compounded decimal, used in place of the curve that parity gives.
+        spot: The underlying's price. Parity overrules it, unless `dividend_yield` is given.
+        rate: A continuously compounded decimal, in place of the curve that parity gives.
         dividend_yield: With the spot and the rate, sets the forwards in place of parity.
         forward: One for all expiries, or a mapping from expiry dates, labels or years to forwards.
         exercise: The style, in place of what the source, its symbols or its prices show.
@@ -56,19 +55,8 @@ def read_chain(
         decimal: The decimal mark, for numbers such as 1,234.
         screen: False keeps stale and wild quotes, and reads a chain that is nearly all zero bids.
     """
-    from . import (
-        _carry,
-        _clock,
-        _forwards,
-        _layout,
-        _screening,
-        _source,
-        _underlying,
-        _units,
-        _vols,
-    )
-    from ._findings import Findings
-    from ._quotes import Quotes
+    # The reader is loaded on first use, so that `Chain.from_vols` does not pay for it.
+    from ._pipeline import read
     from ._request import Request
 
     request = Request.checked(
@@ -86,41 +74,6 @@ def read_chain(
         decimal=decimal,
         screen=screen,
     )
-    findings = Findings()
-
-    def require_quotes() -> None:
-        if not quotes.live.size:
-            reasons = [f"no quote is usable (dropped: {quotes.dropped()}).", *findings.warnings]
-            raise ChainError(" ".join(reasons))
-
     # NaN stands for "not known" in every stage.
     with np.errstate(all="ignore"):
-        layout = _layout.choose(_source.tables(source, sheet, request.named), request, findings)
-        quotes = Quotes(layout, request.decimal, findings)
-        require_quotes()
-        market = _underlying.select(quotes, request, findings)
-        clock = _clock.set_clock(quotes, market, request, findings)
-        require_quotes()
-
-        carry = _carry.gather(quotes, clock, market, request, findings)
-        is_marked = _units.read_values(quotes)
-        _screening.drop_unpriced(quotes, request.screen, findings)
-        if unit_forward := _units.place_strikes(quotes, carry.level, findings):
-            carry.forward[:] = unit_forward
-        if layout.basis == ("last",) and request.screen:
-            _screening.drop_old_trades(quotes, clock, market, findings)
-        are_vols = _units.are_vols(quotes, clock.t, carry.level, is_marked, findings)
-        _screening.drop_duplicates(quotes, findings)
-        require_quotes()
-        if are_vols:
-            _units.scale_vols(quotes, is_marked, findings)
-        measure = "vol" if are_vols else _units.price_units(quotes, market, findings)
-
-        forwards = _forwards.find(quotes, clock, measure, carry, market, request, findings)
-        _screening.drop_in_the_money(quotes, forwards.forward)
-        _vols.invert(quotes, clock, forwards, measure)
-        if request.screen:
-            _screening.drop_wild(quotes, clock, forwards.forward, market, findings)
-        require_quotes()
-        expiries = _vols.expiries(quotes, clock, forwards)
-    return Chain(expiries, quotes.dropped(), tuple(findings.warnings), tuple(findings.notes))
+        return read(source, sheet, request)

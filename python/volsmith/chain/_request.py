@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 
 from .._arrays import floats
 from ..errors import VolsmithError, invalid
-from . import _dates, _roles
-from ._cells import clean
 from ._findings import option, quoted
 from ._markets import Exercise
+from ._spelling import _dates, _roles
+from ._spelling._cells import clean
 
 
 @dataclass(frozen=True)
@@ -130,5 +130,6 @@ def _zone(name: object) -> ZoneInfo | None:
         return ZoneInfo(str(name))
     except (KeyError, ValueError, OSError):
         raise VolsmithError(
-            f"{quoted(name)} is no time zone: {option('timezone')} takes a name such as 'Europe/Berlin'"
+            f"{quoted(name)} is no time zone: {option('timezone')} takes a name such as "
+            "'Europe/Berlin'"
         ) from None

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._arrays import Floats
 from ..errors import ChainError
-from . import _markets, _valuation
-from ._clock import Clock
+from ._context import Context
+from ._contracts._quotes import Quotes
 from ._dropped import Reason
 from ._expiry import Ints, Mask, groups
 from ._findings import Findings, column_option
-from ._quotes import Quotes
+from ._timing import _valuation
 
 # With this share of bids at zero the market was shut, and what is left is stale.
 _SHUT = 0.9
@@ -27,6 +29,8 @@ _NEIGHBOUR_PAIRS = np.array(list(combinations(range(_NEIGHBOURS), 2))).T
 # these multiples of their spread and of their own scatter.
 _WILD_SHARE, _WILD_SPREADS, _WILD_SCATTER = 0.03, 1.0, 3.0
 _ROUNDS = 12
+# A wild quote is called stale if its contract has not traded for this many days.
+_STALE_DAYS = 3
 
 
 def drop_unpriced(quotes: Quotes, is_strict: bool, findings: Findings) -> None:
@@ -38,8 +42,9 @@ def drop_unpriced(quotes: Quotes, is_strict: bool, findings: Findings) -> None:
         listed = np.count_nonzero(~(np.isnan(bid) & np.isnan(ask))) or live.size
         share = 1 - np.count_nonzero(bid > 0) / max(listed, 1)
         text = (
-            f"{share:.0%} of the quotes have a zero bid, as when a chain is saved while the market is "
-            f"closed. Save it again in trading hours, or use last prices with {column_option('last')}"
+            f"{share:.0%} of the quotes have a zero bid, as when a chain is saved while the "
+            "market is closed. Save it again in trading hours, or use last prices with "
+            f"{column_option('last')}"
         )
         if live.size and (share == 1 or (is_strict and share > _SHUT)):
             raise ChainError(f"the chain is mostly zero bids: {text}")
@@ -57,7 +62,7 @@ def drop_unpriced(quotes: Quotes, is_strict: bool, findings: Findings) -> None:
 def drop_duplicates(quotes: Quotes, findings: Findings) -> None:
     """Of the quotes for one contract, keeps that with the tightest spread, or else the first."""
     live = quotes.live
-    keys = [quotes.strike, quotes.side, quotes.expiry]
+    keys: list[NDArray[Any]] = [quotes.strike, quotes.side, quotes.expiry]
     order = live[np.lexsort([key[live] for key in (quotes.row, quotes.ask - quotes.bid, *keys)])]
     kept, extra = order[:-1], order[1:]
     same = np.all([key[kept] == key[extra] for key in keys], axis=0)
@@ -67,25 +72,27 @@ def drop_duplicates(quotes: Quotes, findings: Findings) -> None:
     if differs.any():
         first = np.flatnonzero(differs)[0]
         rows = " and ".join(map(str, sorted(quotes.row[[kept[first], extra[first]]])))
-        text = f"{differs.sum():,} of the quotes repeat a contract at another price, as in rows {rows}"
+        text = (
+            f"{differs.sum():,} of the quotes repeat a contract at another price, as in rows {rows}"
+        )
         if differs.sum() > max(_SEVERAL * live.size, 2):
             raise ChainError(
-                f"{text}, so the source holds more than one chain: name the column that tells them "
-                f"apart with {column_option()}, as 'underlying', 'quote_time', 'expiry', 'root' or 'kind'"
+                f"{text}, so the source holds more than one chain: name the column that tells "
+                f"them apart with {column_option()}, as 'underlying', 'quote_time', 'expiry', "
+                "'root' or 'kind'"
             )
         findings.warn(f"{text}. The one with the tightest spread was kept, or else the first.")
     quotes.drop(extra[same], Reason.DUPLICATE)
 
 
-def drop_old_trades(
-    quotes: Quotes, clock: Clock, market: _markets.Market, findings: Findings
-) -> None:
+def drop_old_trades(context: Context) -> None:
     """A last price is stale unless it is from the latest session in the source."""
-    live = quotes.live
-    day = _valuation.last_trade_days(quotes, live, market)
-    latest = min(day.max(initial=0), clock.now.toordinal() if clock.now else np.inf)
-    quotes.drop(live[(day > 0) & (day < latest)], Reason.STALE)
-    findings.warn(
+    quotes, now, live = context.quotes, context.clock.now, context.quotes.live
+    if context.request.screen:
+        day = _valuation.last_trade_days(quotes, live, context.market)
+        latest = min(day.max(initial=0), now.toordinal() if now else np.inf)
+        quotes.drop(live[(day > 0) & (day < latest)], Reason.STALE)
+    context.findings.warn(
         "Last prices were used. They were not all made at one time, so vols and forwards are rough."
     )
 
@@ -105,13 +112,12 @@ def drop_in_the_money(quotes: Quotes, forward: Floats) -> None:
     quotes.drop(live[is_inside & has_own[wing]], Reason.IN_THE_MONEY)
 
 
-def drop_wild(
-    quotes: Quotes, clock: Clock, forward: Floats, market: _markets.Market, findings: Findings
-) -> None:
+def drop_wild(context: Context, forward: Floats) -> None:
     """Drops vols that are both far from their neighbours and in a tradable arbitrage with them.
 
-    Neither is enough alone: a sharp smile is far from any line, and an arbitrage has innocent legs.
+    Neither is enough alone: a sharp smile is far from a line, and an arbitrage has innocent legs.
     """
+    quotes, clock = context.quotes, context.clock
     live, found = quotes.live, [np.empty(0, np.int64)]
     for group in groups(quotes.expiry[live], quotes.strike[live]):
         at, expiry = live[group], quotes.expiry[live[group[0]]]
@@ -122,14 +128,16 @@ def drop_wild(
             found.append(at[wild])
             at = at[~wild]
     if (index := np.concatenate(found)).size:
-        day = _valuation.last_trade_days(quotes, index, market)
+        day = _valuation.last_trade_days(quotes, index, context.market)
         quotes.drop(
-            index[(day > 0) & (day < (clock.now.toordinal() - 3 if clock.now else 0))], Reason.STALE
+            index[(day > 0) & (day < (clock.now.toordinal() - _STALE_DAYS if clock.now else 0))],
+            Reason.STALE,
         )
         quotes.drop(index, Reason.OUTLIER)
-        findings.warn(
-            f"{index.size:,} of the quotes were dropped as stale or wild, being far from their neighbours: "
-            f"the first is in row {quotes.row[index].min()}. screen=False (--no-screen) keeps them."
+        context.findings.warn(
+            f"{index.size:,} of the quotes were dropped as stale or wild, being far from their "
+            f"neighbours: the first is in row {quotes.row[index].min()}. screen=False "
+            "(--no-screen) keeps them."
         )
 
 

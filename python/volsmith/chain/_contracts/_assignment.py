@@ -1,0 +1,118 @@
+"""Gives each role its column: as the user says, or else by meaning."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ...errors import ChainError
+from .._findings import column_option, listed, quoted
+from .._spelling import _dates, _roles, _symbols
+from .._spelling._cells import Column, mostly
+from .._tables._table import Table
+
+
+@dataclass
+class Assignment:
+    """The column of each role and side, where side 0 serves both.
+
+    If `by_position`, nothing but their order says which of two like columns is the calls'.
+    """
+
+    columns: dict[tuple[str, int], Column]
+    by_position: bool
+
+
+def assign(table: Table, overrides: Mapping[str, str]) -> Assignment:
+    """Chooses the best column for each role. A name that stands twice is a call's and a put's."""
+    given = {_split(role): _positions(table, role, name) for role, name in overrides.items()}
+    taken = {index for positions in given.values() for index in positions}
+    meanings = {
+        index: meaning
+        for index, column in enumerate(table.columns)
+        if column
+        and index not in taken
+        and (meaning := _roles.settled(column.name, column.sample()))
+    }
+    candidates: dict[tuple[str, int], list[int]] = {}
+    for index in sorted(meanings, key=lambda index: meanings[index].rank):
+        meaning = meanings[index]
+        if (meaning.role, 0) not in given:
+            side = meaning.side if meaning.role in _roles.SIDED else 0
+            candidates.setdefault((meaning.role, side), []).append(index)
+    chosen = {key: _best(table, key[0], positions) for key, positions in candidates.items()} | given
+    _match_snapshot(table, chosen, candidates)
+    first_side = _first_side(table)
+    columns, by_position = {}, False
+    for (role, side), positions in chosen.items():
+        found = [column for index in positions if (column := table.columns[index])]
+        if len(found) == 2 and role in (*_roles.SIDED, "kind") and not side:
+            columns[role, first_side or 1], columns[role, -(first_side or 1)] = found
+            by_position = True
+        elif len(found) > 1 and role in _roles.QUOTES:
+            raise ChainError(
+                f"{len(found)} columns are named {quoted(found[0].name)}: choose one by its "
+                f"position, as with {column_option(role, f'#{positions[0] + 1}')}"
+            )
+        elif found:
+            columns[role, side] = found[0]
+    return Assignment(columns, by_position)
+
+
+def _split(role: str) -> tuple[str, int]:
+    word, _, rest = role.partition("_")
+    return (rest, _symbols.side(word)) if word in ("call", "put") else (role, 0)
+
+
+def _positions(table: Table, role: str, name: str) -> list[int]:
+    if not name:
+        return []
+    for key in (str, str.casefold):
+        if positions := [i for i, other in enumerate(table.names) if key(other) == key(name)]:
+            return positions
+    if re.fullmatch(r"#[1-9][0-9]{0,3}", name) and int(name[1:]) <= len(table.names):
+        return [int(name[1:]) - 1]
+    names = listed(map(quoted, filter(None, table.names)), 40)
+    raise ChainError(
+        f"there is no column {quoted(name)} for the role {role!r}: the columns are {names}"
+    )
+
+
+def _best(table: Table, role: str, positions: list[int]) -> list[int]:
+    """The first of these columns, and those with the same name."""
+    if role == "quote_time":
+        # Of a date and a full time stamp, the stamp says more.
+        def is_timed(index: int) -> bool:
+            column = table.columns[index]
+            return bool(column) and mostly(_dates.has_time, column.sample())  # type: ignore[union-attr]
+
+        positions = sorted(positions, key=lambda index: not is_timed(index))
+    name = _roles.compact(table.names[positions[0]])
+    return [index for index in sorted(positions) if _roles.compact(table.names[index]) == name]
+
+
+def _match_snapshot(
+    table: Table,
+    chosen: dict[tuple[str, int], list[int]],
+    candidates: dict[tuple[str, int], list[int]],
+) -> None:
+    """Where a file has bid_1545 and bid_eod, takes other prices from the time of the bid."""
+
+    def suffix(index: int) -> str:
+        meaning = _roles.meaning(table.names[index])
+        return meaning.suffix if meaning else ""
+
+    wanted = next(map(suffix, chosen.get(("bid", 0), [])), "")
+    for key in (("ask", 0), ("spot", 0), ("spot_bid", 0), ("spot_ask", 0)):
+        others = candidates.get(key, [])
+        if wanted and others and set(chosen[key]) <= set(others):
+            chosen[key] = [index for index in others if suffix(index) == wanted] or chosen[key]
+
+
+def _first_side(table: Table) -> int:
+    """The side that is named first, in the header or else in the row above it."""
+    for cells in (table.names, table.above[-1][1] if table.above else []):
+        if side := next(filter(None, map(_symbols.side_in, cells)), 0):
+            return side
+    return 0

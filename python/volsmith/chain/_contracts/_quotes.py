@@ -1,0 +1,217 @@
+"""The quotes on their way to a chain: which contract each is, and whether it is still in."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._arrays import Floats
+from .. import _markets
+from .._dropped import Dropped, Reason
+from .._expiry import Ints, Mask
+from .._findings import Findings, quoted
+from .._spelling import _roles, _symbols
+from .._spelling._cells import Column, clean, objects
+from .._spelling._numbers import Numbers, decimal_marks, is_number, numbers
+from ._layout import Layout
+
+_NUMERIC: tuple[str, ...] = (
+    *_roles.QUOTES,
+    *_roles.LEVELS,
+    "axis",
+    "years",
+    "days",
+    "term",
+    "forward",
+    "spot",
+)
+_NUMERIC += ("spot_bid", "spot_ask", "rate", "dividend_yield", "discount")
+
+
+class Quotes:
+    """Arrays with an entry for each quote of the source. Later stages fill them in.
+
+    `side` is 1 for a call, -1 for a put and 0 for neither. `strike` is in the units of the column
+    with the role `level`, until `_units` makes it a price. `expiry` indexes the clock's series.
+    """
+
+    def __init__(self, layout: Layout, decimal: str | None, findings: Findings) -> None:
+        self.layout, self.columns, self.row = layout, layout.columns, layout.row
+        size = len(self.row)
+        numeric = {role: self.columns[role] for role in _NUMERIC if role in self.columns}
+        self.marks = dict.fromkeys(numeric, decimal) if decimal else decimal_marks(numeric)
+        self.reason = np.zeros(size, np.uint8)
+        self.side = layout.side.astype(np.int8)
+        self.level = next((r for r in (*_roles.LEVELS, "axis") if r in self.columns), "strike")
+        self.strike: Floats = np.full(size, np.nan)
+        self.root = Column.constant("", "", size)
+        self.symbol_day: Ints = np.zeros(size, np.int64)
+        self.expiry: Ints = np.zeros(size, np.int64)
+        self.bid: Floats = np.full(size, np.nan)
+        self.ask: Floats = np.full(size, np.nan)
+        self._findings = findings
+        if "," in self.marks.values():
+            findings.note("Numbers", "with a decimal comma")
+        self._identify()
+
+    @property
+    def live(self) -> Ints:
+        """The indices of the quotes that have not been dropped."""
+        return np.flatnonzero(self.reason == 0)
+
+    @property
+    def has_spread(self) -> bool:
+        return len(self.layout.basis) == 2
+
+    def drop(self, which: Mask | Ints, reason: Reason) -> None:
+        """Drops these quotes. One that is already dropped keeps its first reason."""
+        earlier = self.reason[which]
+        self.reason[which] = np.where(earlier, earlier, reason)
+
+    def drop_unreadable(self, which: Mask, role: str) -> None:
+        """Drops quotes for a cell that makes no sense, and shows the user the first."""
+        if (at := np.flatnonzero(which & (self.reason == 0))).size:
+            cell = clean(self.columns[role].cell(at[0])) if role in self.columns else ""
+            self._findings.warn(
+                f"{at.size:,} of the quotes were dropped as their {role} cannot be read: "
+                f"the first is {quoted(cell) if cell else 'blank'}, in row {self.row[at[0]]}."
+            )
+            self.drop(at, Reason.UNREADABLE)
+
+    def dropped(self) -> Dropped:
+        out = np.flatnonzero(self.reason)
+        return Dropped(self.row[out], self.reason[out], self.strike[out], self.side[out])
+
+    def numbers(self, role: str) -> Numbers:
+        """A column's values. Those of dropped quotes are NaN, and are not parsed."""
+        size, live = len(self.row), self.live
+        result = Numbers(np.full(size, np.nan), np.zeros(size, bool), np.zeros(size, bool))
+        if role in self.columns:
+            for whole, part in zip(
+                result, numbers(self.columns[role].at(live), self.marks[role]), strict=True
+            ):
+                whole[live] = part
+        return result
+
+    def mapped(self, role: str, parse: Callable[[Any], object], dtype: type) -> NDArray[Any]:
+        """`parse` of each live quote's cell, and zero for the rest."""
+        result: NDArray[Any] = np.zeros(len(self.row), dtype)
+        if role in self.columns:
+            live = self.live
+            result[live] = self.columns[role].at(live).map(parse, dtype)
+        return result
+
+    def by_expiry(self, values: Floats, count: int) -> Floats:
+        """For each expiry, the median of the values that are not NaN."""
+        known = np.flatnonzero(~np.isnan(values))
+        return medians(self.expiry[known], values[known], count)
+
+    def _identify(self) -> None:
+        if "kind" in self.columns:
+            name = _roles.compact(self.columns["kind"].name)
+            self._take_sides(self.mapped("kind", lambda cell: _kind(cell, name), np.int8))
+        if self.level in self.columns:
+            self._read_strikes()
+        if "symbol" in self.columns:
+            self._read_symbols()
+        if "root" in self.columns and "symbol" not in self.columns:
+            roots = self.columns["root"].at(self.live)
+            self.root = Column("", roots.codes, objects([clean(r).upper() for r in roots.values]))
+        self.drop(np.isin(self.row, self.layout.totals), Reason.NOT_AN_OPTION)
+        nameless = np.isnan(self.strike)
+        self.drop(nameless & ~self._is_priced(nameless), Reason.NOT_AN_OPTION)
+        if (ragged := np.flatnonzero(self.layout.ragged & (self.reason == 0))).size:
+            self._findings.warn(
+                f"{ragged.size:,} of the quotes were dropped as their rows have too many or too "
+                f"few cells for the header: the first is row {self.row[ragged[0]]}."
+            )
+            self.drop(ragged, Reason.UNREADABLE)
+        impossible = nameless if self.level != "strike" else ~(self.strike > 0)
+        self.drop_unreadable(impossible, self.level if self.level in self.columns else "symbol")
+        if self.symbol_day.any():
+            # Only its symbol tells a morning series, or an adjusted one, from the rest.
+            names = set(self.root.values) - {""}
+            if len(names) > 1 or names <= _markets.MORNING_ROOTS:
+                lacking = self.symbol_day == 0
+                self.drop_unreadable(self._is_priced(lacking), "symbol")
+
+    def _is_priced(self, which: Mask) -> Mask:
+        """Those of these quotes that have a number for a price."""
+        result = which.copy()
+        cells = self.columns[self.layout.basis[-1]].at(np.flatnonzero(which))
+        result[which] = cells.map(is_number, bool)
+        return result
+
+    def _take_sides(self, side: NDArray[np.int8]) -> None:
+        """Sides that cells state. If columns were taken the wrong way round, the rest turn too."""
+        is_turned = self.layout.by_position and (side * self.side).sum() < 0
+        self.side = np.where(side, side, -self.side if is_turned else self.side)
+
+    def _read_strikes(self) -> None:
+        column = self.columns[self.level]
+        if column.values.dtype == object:
+            cells, sides = zip(*map(_symbols.split_strike, column.values), strict=True)
+            self.side = np.where(self.side, self.side, np.array(sides, np.int8)[column.codes])
+            column = Column(column.name, column.codes, objects(cells))
+        self.strike, unreadable, percent = numbers(column, self.marks[self.level])
+        if percent.any() and self.level in ("strike", "axis"):
+            self.level = "moneyness"
+            self.columns[self.level] = column
+        if self.level != "strike" and unreadable.any():
+            middle = (
+                np.median(self.strike[~np.isnan(self.strike)])
+                if not np.isnan(self.strike).all()
+                else 1.0
+            )
+            at_the_money = 0.0 if (self.strike < 0).any() else 1.0 if middle < 10 else 100.0
+            if at_the_money < 100 or 50 < middle < 200:
+                self.strike[
+                    column.map(lambda cell: clean(cell).upper() in ("ATM", "ATMF"), bool)
+                ] = at_the_money
+
+    def _read_symbols(self) -> None:
+        """A symbol is right where it differs from a column: no spreadsheet has converted it."""
+        column = self.columns["symbol"]
+        series, codes, strikes = _symbols.parse_all(column.values.tolist())
+        code = codes[column.codes]
+        self.root = Column("", code, objects([one.root if one else "" for one in series]))
+        self.symbol_day = np.array([one.expiry.toordinal() if one else 0 for one in series])[code]
+        side = np.array([one.side if one else 0 for one in series], np.int8)[code]
+        strike = np.where(side, strikes[column.codes], np.nan)
+        both = ~np.isnan(strike + self.strike)
+        differs = both & (np.abs(strike - self.strike) > 1e-6 * strike)
+        is_scaled = both & np.isclose(1000 * strike, self.strike)
+        if self.level != "strike" or 2 * (differs & ~is_scaled).sum() > both.sum():
+            differs[:] = False
+        elif 2 * is_scaled.sum() > both.sum():
+            self.strike = np.where(side, strike, self.strike / 1000)
+        else:
+            # Symbols that are in thousandths, but not padded, reach eight digits at 10,000.
+            self.strike = np.where((side != 0) & ~is_scaled, strike, self.strike)
+        differs &= ~is_scaled
+        if not self.layout.by_position:
+            differs |= side * self.side < 0
+        self._take_sides(side)
+        if differs.any():
+            self._findings.warn(
+                f"The strike or side of {differs.sum():,} quotes differs from their symbol's, "
+                f"which was used: the first is in row {self.row[differs].min()}."
+            )
+
+
+def _kind(cell: object, name: str) -> int:
+    if name in ("iscall", "isput") and (word := clean(cell).lower()):
+        is_true = word in ("1", "1.0", "true", "t", "yes", "y")
+        return 1 if is_true == (name == "iscall") else -1
+    return _symbols.side(cell) or _symbols.sign(cell)
+
+
+def medians(group: Ints, values: Floats, count: int) -> Floats:
+    """The lower median of the values in each of `count` groups, and NaN for an empty one."""
+    order = np.lexsort((values, group))
+    sizes = np.bincount(group, minlength=count)
+    middle = np.cumsum(sizes) - sizes + (sizes - 1) // 2
+    return np.where(sizes > 0, np.append(values[order], np.nan)[middle], np.nan)

@@ -1,0 +1,1 @@
+"""Forwards, rates and early exercise, and with them the vol of each price."""

@@ -1,0 +1,130 @@
+"""What the user and the source's columns say of spot, forwards and rates."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats
+from ...errors import ChainError
+from .. import _markets
+from .._context import Context
+from .._findings import listed, option, quoted
+from .._request import Request, stamp
+from .._spelling._numbers import number
+from .._timing._clock import Clock
+
+# A column of underlying prices that differ by more than this between expiries holds futures.
+_ONE_SPOT = 0.005
+# A rate in a column is in percent above this.
+_PERCENT = 0.3
+
+
+@dataclass
+class Carry:
+    """Arrays have an entry for each expiry, NaN where nothing is said.
+
+    `forward` and `rate` are to be used as they are. `future`, `column_rate` and the spot serve
+    where put-call parity gives nothing.
+    """
+
+    spot: float | None
+    forward: Floats
+    future: Floats
+    rate: Floats
+    column_rate: Floats
+    dividend_yield: Floats
+
+    @property
+    def level(self) -> Floats:
+        """The best idea of where the money is."""
+        return first_known(
+            self.forward, self.future, np.full_like(self.forward, self.spot or np.nan)
+        )
+
+
+def first_known(*choices: Floats) -> Floats:
+    """For each entry, the first of the choices that is not NaN."""
+    result = choices[0]
+    for choice in choices[1:]:
+        result = np.where(np.isnan(result), choice, result)
+    return result
+
+
+def along(t: Floats, forward: Floats, spot: float | None = None) -> Floats:
+    """Fills gaps with logarithms linear in time, and beyond the ends with the mean growth."""
+    known = ~np.isnan(forward)
+    times, logs = t[known], np.log(forward[known])
+    if times.size == 1 and spot:
+        times, logs = np.append(0.0, times), np.append(np.log(spot), logs)
+    growth = (logs[-1] - logs[0]) / (times[-1] - times[0])
+    filled = np.exp(np.interp(t, times, logs) + growth * (t - np.clip(t, times[0], times[-1])))
+    return first_known(forward, filled)
+
+
+def gather(context: Context) -> Carry:
+    """The options, and each column's median for each expiry."""
+    quotes, clock, market, request = context.quotes, context.clock, context.market, context.request
+
+    def column(role: str) -> Floats:
+        values, _, percent = quotes.numbers(role)
+        if role not in ("rate", "dividend_yield"):
+            values = np.where(values > 0, values, np.nan)
+        elif not percent.any() and (np.abs(values) > _PERCENT).any():
+            context.findings.note("Rates", f"{quoted(quotes.columns[role].name)} is in percent")
+            values = values / 100
+        return quotes.by_expiry(values, clock.t.size)
+
+    def everywhere(value: float | None) -> Floats:
+        return np.full_like(clock.t, np.nan if value is None else value)
+
+    spots = first_known(column("spot"), (column("spot_bid") + column("spot_ask")) / 2)
+    known = spots[~np.isnan(spots)]
+    spot = (
+        float(known[0])
+        if known.size
+        else number(quotes.layout.titles.spot, quotes.marks[quotes.layout.basis[0]] or ".")
+    )
+    is_future = market.strip or market.exercise == "american_futures" or market.is_crypto
+    are_futures = known.size and (
+        np.ptp(known) > _ONE_SPOT * spot or (is_future and (np.ptp(known) or known.size == 1))
+    )
+    by_discount = -np.log(column("discount")) / clock.t
+    return Carry(
+        spot=request.spot or (spot if spot > 0 else None),
+        forward=first_known(_given_forwards(clock, request), column("forward")),
+        future=spots if are_futures and not request.spot else everywhere(None),
+        rate=first_known(
+            everywhere(request.rate), np.where(np.abs(by_discount) < 1, by_discount, np.nan)
+        ),
+        column_rate=column("rate"),
+        dividend_yield=first_known(everywhere(request.dividend_yield), column("dividend_yield")),
+    )
+
+
+def _given_forwards(clock: Clock, request: Request) -> Floats:
+    if not isinstance(request.forward, dict):
+        return np.full_like(clock.t, request.forward or np.nan)
+    forwards = np.full_like(clock.t, np.nan)
+    for key, value in request.forward.items():
+        years = float(key) if isinstance(key, numbers.Real) else math.nan
+        if isinstance(key, str) and key in clock.labels:
+            matches = np.array([key == label for label in clock.labels])
+        elif years < 1000:
+            matches = np.abs(clock.t - years) <= 1e-4 * years
+        else:
+            given = stamp("a key of forward", key, request.date_order)
+            days = list(given.days.values()) if given else []
+            matches = np.array(
+                [one in (*days, *map(_markets.last_session, days)) for one in clock.days]
+            )
+        if not matches.any():
+            raise ChainError(
+                f"{option('forward')} names {quoted(key)}, but the expiries are "
+                f"{listed(clock.labels, 12)}"
+            )
+        forwards[matches] = value
+    return forwards

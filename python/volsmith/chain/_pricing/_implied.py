@@ -1,0 +1,117 @@
+"""The forwards and rates that a chain's own prices imply."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Floats
+from .._context import Context
+from .._contracts._quotes import medians
+from .._expiry import Ints
+from .._findings import option
+from .._markets import Exercise
+from . import _american, _exercise, _pairs, _parity
+from ._carry import Carry, along
+
+_PAIRS = 48
+# The quotes say nothing of a rate, or of a forward, whose standard error is above these.
+_NO_RATE, _NO_FORWARD = 0.05, 0.2
+# Warn when the logarithm of the last discount is less sure than this.
+_VAGUE = 0.01
+# A forward on fewer pairs than this yields to its neighbours' if it is that far from them.
+_FEW, _FAR = 3, 0.005
+
+
+@dataclass
+class Implied:
+    """For each expiry, NaN where the prices are silent. `spot` goes with American forwards."""
+
+    forward: Floats
+    error: Floats
+    rate: Floats
+    exercise: Exercise = "european"
+    spot: float | None = None
+
+    @classmethod
+    def nothing(cls, context: Context) -> Implied:
+        return cls(context.unknown(), context.unknown(), context.unknown())
+
+
+def from_coin(context: Context) -> Implied:
+    """call - put = 1 - strike / forward, and a price in money is the forward times as much."""
+    t, every = context.clock.t, _pairs.candidates(context.quotes)
+    guesses = every[1] / (1 - every[2] + every[3])
+    keep = np.isfinite(guesses) & (guesses > 0)
+    every, expiry = every[:, keep], every[0, keep].astype(np.int64)
+    result = Implied(medians(expiry, guesses[keep], t.size), context.unknown(), np.zeros_like(t))
+    for _ in range(2 if expiry.size else 0):
+        money = np.vstack([every[:2], every[2:] * result.forward[expiry]])
+        pairs = _pairs.near_the_money(money, t, _PAIRS)
+        found = _parity.solve(pairs, np.zeros(pairs.expiry.size), is_fixed=True, steps=2)
+        result.forward[pairs.expiry], result.error[pairs.expiry] = found.forward, found.error
+    return result
+
+
+def from_prices(context: Context, carry: Carry) -> Implied:
+    """Put-call parity, with early exercise where the style has it."""
+    t, result, every = context.clock.t, Implied.nothing(context), _every_pair(context, carry)
+    style = _exercise.presumed(context, has_futures=not np.isnan(carry.future).all())
+    if every.size:
+        pairs = _pairs.near_the_money(every, t, _PAIRS)
+        given = carry.rate[pairs.expiry]
+        is_fixed = not np.isnan(given).any()
+        found = _parity.solve(pairs, np.nan_to_num(given), is_fixed=is_fixed, steps=6)
+        if style.is_open or style.exercise != "european":
+            solver = _american.Solver(every, t, found, given if is_fixed else None, carry.spot)
+            style = _exercise.tested(style, solver, context.findings)
+            if style.exercise != "european":
+                found, result.spot = solver.solve(style.exercise)
+        is_usable = (found.forward > 0) & (found.error < _NO_FORWARD * found.forward)
+        at = pairs.expiry[is_usable]
+        result.forward[at], result.error[at] = found.forward[is_usable], found.error[is_usable]
+        if not context.market.strip:
+            _forget_odd(t, result.forward, pairs.expiry[found.support < _FEW])
+        if found.curve:
+            result.rate = _rates(context, found.curve)
+    style.report(context.findings)
+    result.exercise = style.exercise
+    return result
+
+
+def _every_pair(context: Context, carry: Carry) -> Floats:
+    every, request = _pairs.candidates(context.quotes), context.request
+    lacking = context.is_quoted & np.isnan(carry.forward)
+    lacking[every[0].astype(np.int64)] = False
+    if 2 * lacking.sum() <= context.is_quoted.sum() or (request.spot and request.rate is not None):
+        return every
+    extra = _pairs.bridged(context.quotes, np.flatnonzero(lacking))
+    if extra.size:
+        context.findings.warn(
+            f"No strike has both a call and a put in {extra.shape[1]} of the expiries. Their "
+            f"forwards are where the two sides meet; {option('forward')} gives them."
+        )
+    return np.hstack([every, extra])
+
+
+def _forget_odd(t: Floats, forward: Floats, weak: Ints) -> None:
+    strong = forward.copy()
+    strong[weak] = np.nan
+    if np.count_nonzero(strong > 0) >= _FEW:
+        forward[np.abs(np.log(forward / along(t, strong))) > _FAR * (1 + t)] = np.nan
+
+
+def _rates(context: Context, curve: _parity.Curve) -> Floats:
+    t = context.clock.t[context.is_quoted]
+    (first, last), error = curve(t[[0, -1]]), curve.error(t[-1])
+    if not error < _NO_RATE:
+        return context.unknown()
+    span = f"{first:.2%}" if t.size == 1 else f"{first:.2%} to {last:.2%}"
+    context.findings.note("Rate", f"{span}, on one curve from put-call parity")
+    if error * t[-1] > _VAGUE:
+        context.findings.warn(
+            f"The quotes fix the rate poorly: {last:.1%} at the last expiry, give or take "
+            f"{error:.1%}. {option('rate')} gives it."
+        )
+    return curve(context.clock.t)

@@ -1,0 +1,63 @@
+"""From prices to vols, and from screened vols to a chain's expiries."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ... import _core
+from .._chain import make_expiry
+from .._contracts._quotes import Quotes
+from .._contracts._units import Measure
+from .._dropped import Reason
+from .._expiry import Expiry, groups
+from .._timing._clock import Clock
+from ._american import carry_terms
+from ._forwards import Forwards
+
+# Vendors write 0.00001 where their solver failed; a wing an hour from expiry can be at 1000%.
+_PLAUSIBLE = (1e-3, 50.0)
+
+
+def invert(quotes: Quotes, clock: Clock, forwards: Forwards, measure: Measure) -> None:
+    """Replaces bids and asks by their vols, and drops the quotes that have none."""
+    live = quotes.live
+    if measure != "vol":
+        at = quotes.expiry[live]
+        t, forward, rate = clock.t[at], forwards.forward[at], forwards.rate[at]
+        prices = np.array([quotes.bid[live], quotes.ask[live]][: 1 + quotes.has_spread])
+        prices *= forward if measure == "coin" else 1.0
+        option = quotes.strike[live], t, quotes.side[live].astype(float)
+        if forwards.exercise == "european":
+            vols = _core.black_implied_vol(
+                (prices, forward, *option, np.exp(-rate * t)), (0.0, np.inf), False
+            )
+        else:
+            spot, dividend_yield = carry_terms(t, forward, rate, forwards.spot)
+            vols = _core.american_implied_vol((prices, spot, *option, rate, dividend_yield))
+        # Rounding in the solver must not cross a quote whose bid is all but its ask.
+        quotes.bid[live], quotes.ask[live] = np.minimum(vols[0], vols[-1]), vols[-1]
+        quotes.drop(live[~(quotes.bid[live] > 0)], Reason.OUTSIDE_PRICE_BOUNDS)
+    is_odd = (quotes.bid[live] < _PLAUSIBLE[0]) | (quotes.ask[live] > _PLAUSIBLE[1])
+    quotes.drop(live[is_odd], Reason.IMPLAUSIBLE_VOL)
+
+
+def expiries(quotes: Quotes, clock: Clock, forwards: Forwards) -> tuple[Expiry, ...]:
+    """The expiries that have a quote left."""
+    live, found = quotes.live, []
+    for group in groups(quotes.expiry[live], quotes.strike[live]):
+        at, index = live[group], quotes.expiry[live[group[0]]]
+        t, has_spread = clock.t[index], np.full(at.size, quotes.has_spread)
+        found.append(
+            make_expiry(
+                clock.labels[index],
+                t,
+                forwards.forward[index],
+                np.exp(-forwards.rate[index] * t),
+                quotes.strike[at],
+                quotes.bid[at],
+                quotes.ask[at],
+                has_spread,
+                quotes.row[at],
+            )
+        )
+    return tuple(found)

@@ -1,0 +1,1 @@
+"""What cells and column names say: numbers, dates, symbols and roles."""

@@ -1,0 +1,131 @@
+"""Columns of raw cells, stored so that each distinct value is parsed once."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._expiry import Ints, evenly
+
+_SAMPLE = 24
+_LONGEST_CELL = 400
+
+_BLANKS = {"", "-", "--", "---", ".", "?", "n/a", "na", "n.a.", "#n/a", "<na>", "unch"}
+_BLANKS |= {"nan", "nat", "null", "none", "nil"}
+
+# Bytes that were not UTF-8 are taken to be Windows-1252. They arrive as Latin-1 or as surrogates.
+_PLAIN = {
+    offset + byte: bytes([byte]).decode("cp1252", "replace")
+    for offset in (0, 0xDC00)
+    for byte in range(128, 256)
+}
+_DASHES = dict.fromkeys([0x2010, 0x2011, 0x2012, 0x2013, 0x2014, 0x2212], "-")
+_MARKS = _DASHES | {0x2019: "'"} | dict.fromkeys([0, 0x200B, 0x200E, 0x200F, 0xFEFF], "")
+
+
+def clean(cell: object) -> str:
+    """A cell as trimmed text, with look-alike characters made plain. A missing value is empty."""
+    if cell is None or (isinstance(cell, int) and cell.bit_length() > 128):
+        return ""
+    text = str(cell)[:_LONGEST_CELL]
+    if not (text.isascii() and "\0" not in text):
+        text = unicodedata.normalize("NFKC", text.translate(_PLAIN)).translate(_MARKS)
+    text = text.strip()
+    if text.startswith('="'):  # How exports stop a spreadsheet from converting a cell.
+        text = text[1:].strip('"')
+    return "" if text.lower() in _BLANKS else text
+
+
+def folded(text: str) -> str:
+    """Lower case, with no accents on Latin letters."""
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFD", text.casefold())
+    return unicodedata.normalize("NFC", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def objects(values: Sequence[object]) -> NDArray[Any]:
+    """A flat array of these objects, even if they are sequences themselves."""
+    return np.fromiter(values, dtype=object, count=len(values))
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cell `i` is `values[codes[i]]`. `values` holds objects, or floats with NaN for missing."""
+
+    name: str
+    codes: NDArray[Any]
+    values: NDArray[Any]
+
+    @classmethod
+    def of(cls, name: str, cells: Sequence[object] | NDArray[Any]) -> Column:
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
+            return cls(name, np.arange(len(cells), dtype=np.int32), cells.astype(np.float64))
+        try:
+            code = {cell: index for index, cell in enumerate(dict.fromkeys(cells))}
+        except TypeError:  # A list or a dict where a value should be.
+            return cls(name, np.arange(len(cells), dtype=np.int32), objects(list(cells)))
+        return cls(name, np.fromiter(map(code.__getitem__, cells), np.int32), objects(list(code)))
+
+    @classmethod
+    def constant(cls, name: str, cell: object, length: int) -> Column:
+        return cls(name, np.zeros(length, np.int32), objects([cell]))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Column]) -> Column:
+        """The parts end to end, with the first name that any of them has."""
+        starts = np.cumsum([0] + [len(part.values) for part in parts])
+        codes = np.concatenate([p.codes + s for p, s in zip(parts, starts[:-1], strict=True)])
+        name = next((part.name for part in parts if part.name), "")
+        return cls(name, codes.astype(np.int32), np.concatenate([part.values for part in parts]))
+
+    def repeated(self, times: int) -> Column:
+        return Column(self.name, np.tile(self.codes, times), self.values)
+
+    def at(self, index: Ints) -> Column:
+        """These cells, keeping only the values that they use."""
+        codes = self.codes[index]
+        if self.values.dtype != object:
+            values, codes = np.unique(self.values[codes], return_inverse=True)
+            return Column(self.name, codes, values)
+        used = np.zeros(len(self.values), bool)
+        used[codes] = True
+        return Column(self.name, (np.cumsum(used) - 1)[codes], self.values[used])
+
+    def map(self, parse: Callable[[Any], object], dtype: type) -> NDArray[Any]:
+        """`parse` of each cell."""
+        parsed: NDArray[Any] = np.fromiter(
+            map(parse, self.values.tolist()), dtype, len(self.values)
+        )
+        result: NDArray[Any] = parsed[self.codes]
+        return result
+
+    def cell(self, index: int) -> object:
+        return self.values[self.codes[index]]
+
+    def sample(self) -> list[object]:
+        """Some cells that are not blank, from the whole length of the column."""
+        spread = evenly(len(self.codes), _SAMPLE)
+        return filled(self.values[self.codes[spread]].tolist()) or filled(
+            self.values[:_SAMPLE].tolist()
+        )
+
+
+def filled(cells: Iterable[object]) -> list[object]:
+    """The cells that are not blank."""
+    return [cell for cell in cells if clean(cell)]
+
+
+def mostly(test: Callable[[Any], object], cells: Sequence[object]) -> bool:
+    """Whether at least half of the cells pass. Titles, units and totals make up the rest."""
+    passed = 0
+    for seen, cell in enumerate(cells, 1):
+        passed += bool(test(cell))
+        if 2 * passed >= len(cells) or 2 * (seen - passed) > len(cells):
+            return 2 * passed >= len(cells)
+    return False

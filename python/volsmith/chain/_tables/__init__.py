@@ -1,0 +1,1 @@
+"""From files, bytes and frames to tables of raw cells."""

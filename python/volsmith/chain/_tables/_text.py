@@ -1,0 +1,96 @@
+"""Delimited text: its encoding, its separator and its rows."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from ... import _core
+from ...errors import ChainError, VolsmithError
+from .. import _limits
+from .._spelling._cells import Column, objects
+from . import _table
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_HEAD_BYTES = 1 << 21
+
+
+def as_utf8(data: bytes) -> bytes:
+    """Text in UTF-8, with no byte-order mark. Bytes of a legacy code page are left as they are."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if not encoding and len(high := data[start:400:2]) > 4 and high.count(0) > 0.9 * len(high):
+            encoding = name
+    return (
+        data.decode(encoding, "replace").encode()
+        if encoding
+        else data.removeprefix(codecs.BOM_UTF8)
+    )
+
+
+def _head(data: bytes, separator: str) -> list[tuple[int, list[str]]]:
+    return _core.split_rows(data[:_HEAD_BYTES], ord(separator), _limits.COLUMNS, _table.HEAD)
+
+
+def _separator(data: bytes, named: Collection[str]) -> str:
+    """The one that gives the best header, or failing that the most cells."""
+    if declared := re.match(rb'"?sep=([,;\t|])"?[\r\n]', data):
+        return declared[1].decode()
+
+    def merit(separator: str) -> tuple[float, int]:
+        rows = [cells for _, cells in _head(data, separator)]
+        at, score = _table.find_header(rows, named)
+        widths = sorted(map(len, rows[at + 1 :] or rows)) or [0]
+        usual = widths[len(widths) // 2]
+        # Words in a title or in column names can look like a header, but have no rows to match.
+        is_matched = usual > 1 and (separator != " " or 0 <= usual - len(rows[at]) <= 1)
+        return score * is_matched, usual * (separator != " ")
+
+    start = data[:50_000]
+    merits = {mark: merit(mark) for mark in ",;\t|" if mark.encode() in start}
+    if max(merits.values(), default=(0, 0))[0] < 2:
+        merits[" "] = merit(" ")
+    return max(merits, key=merits.__getitem__)
+
+
+def read(data: bytes, named: Collection[str]) -> _table.Table:
+    """The table in UTF-8 text. Rows are numbered by line, from 1."""
+    _limits.require(data.count(b"\n") - _table.HEAD, _limits.ROWS, "rows")
+    start = data[:2000].lstrip()
+    if re.match(rb"<(!doctype|html|\?xml|head|body|table)", start, re.IGNORECASE):
+        raise ChainError("the source is a web page or XML, not a table: save the chain as CSV")
+    if (
+        len(re.findall(rb"[\x01-\x08\x0e-\x1a]", start)) > 0.03 * len(start) + 2
+        or b"\0" * 64 in start[:64]
+    ):
+        raise ChainError("the source is not text, JSON, Parquet or an Excel workbook")
+    separator = _separator(data, named)
+    head = _head(data, separator)
+    header = _table.Header.find(head, named) if head else _table.Header([], [], [], -1)
+    most_rows = min(_limits.ROWS, _limits.CELLS // max(len(header.kept), 1))
+    after = head[header.at][0] if header.at >= 0 else 0
+    limits = _limits.COLUMNS, most_rows, _table.MOST_HEADINGS
+    try:
+        shapes, cells, headings = _core.split_columns(
+            data, ord(separator), after, header.kept, _table.HEADING_CELLS, limits
+        )
+    except VolsmithError as error:
+        raise ChainError(str(error)) from None
+    if not head:
+        raise ChainError("the source is empty")
+    columns = [
+        Column(header.names[index], codes.view(np.int32), objects(values))
+        for index, (codes, values) in zip(header.kept, cells, strict=True)
+    ]
+    return header.table(
+        f"text separated by {_SEPARATORS[separator]}", shapes.reshape(-1, 3), columns, headings
+    )

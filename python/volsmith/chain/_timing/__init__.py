@@ -1,0 +1,1 @@
+"""When the quotes were taken, and how long each series has to run."""

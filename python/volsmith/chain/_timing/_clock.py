@@ -1,0 +1,276 @@
+"""The time from the quotes to each series' settlement, ACT/365 to the minute."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ..._arrays import Floats
+from ...errors import ChainError
+from .. import _limits, _markets
+from .._contracts._quotes import Quotes, medians
+from .._dropped import Reason
+from .._expiry import Ints, Mask
+from .._findings import Findings, column_option, option, quoted
+from .._request import Request
+from .._spelling import _dates
+from .._spelling._cells import clean
+from .._spelling._dates import Stamp
+from . import _valuation
+from ._calendar import Calendar
+
+_YEAR = 365 * 86_400
+_LONGEST = 100.0
+# A bare term above this is in days. Whole numbers above the second limit could be either.
+_MOST_YEARS, _USUAL_YEARS = 50.0, 10.0
+
+
+@dataclass
+class Clock:
+    """The series in ascending order of `t`. `Quotes.expiry` indexes them."""
+
+    now: datetime | None
+    t: Floats
+    labels: list[str]
+    days: list[date | None]
+
+
+def set_clock(
+    quotes: Quotes, market: _markets.Market, request: Request, findings: Findings
+) -> Clock:
+    """Gives each quote its series, and drops those that have expired."""
+    calendar = Calendar(quotes, request, findings)
+    term_role = next((role for role in ("years", "term", "days") if role in quotes.columns), None)
+    has_dates = "expiry" in quotes.columns or quotes.symbol_day.any()
+    if not has_dates and not term_role and not request.expiry:
+        is_dated = request.as_of or "quote_time" in quotes.columns or quotes.layout.titles.times
+        both = "" if is_dated else f", and the date of the quotes with {option('as_of')}"
+        raise ChainError(
+            f"the source gives no expiry: give it with {option('expiry')}{both}; "
+            f"or name its column with {column_option('expiry')}"
+        )
+    now = _valuation.valuation_time(quotes, calendar, market, request, findings)
+    if not term_role and not now:
+        traded = _valuation.last_trade_days(quotes, quotes.live[:5000], market).max(initial=0)
+        hint = f" (it shows trades up to {date.fromordinal(traded)})" if traded else ""
+        raise ChainError(
+            f"the source gives no valuation date{hint}: pass the date of the quotes as "
+            f"{option('as_of')}"
+        )
+    # Vols were worked out with the source's own year fractions, which must go with them.
+    is_timed = (
+        now
+        and (has_dates or not term_role)
+        and not (term_role in ("years", "term") and not quotes.side.any())
+    )
+    if term_role and not is_timed:
+        return _from_terms(quotes, calendar, term_role, now, request, findings)
+    assert now is not None
+    day, seconds = _expiry_dates(quotes, calendar, market, request, findings)
+    return _from_dates(quotes, day, seconds, now, market, findings)
+
+
+def _expiry_dates(
+    quotes: Quotes,
+    calendar: Calendar,
+    market: _markets.Market,
+    request: Request,
+    findings: Findings,
+) -> tuple[Ints, Floats]:
+    """Each quote's expiry as an ordinal, and its instant where the source or the user gives one."""
+    day, seconds = quotes.symbol_day, np.full(len(quotes.row), np.nan)
+
+    def instant(stamp: Stamp | None) -> float:
+        is_timed = stamp and stamp.time not in (None, time(), time(23, 59), time(23, 59, 59))
+        return _valuation.instant(stamp, market).timestamp() if stamp and is_timed else math.nan
+
+    if "expiry" in quotes.columns:
+        try:
+            column = calendar.column("expiry")
+        except ChainError:
+            if not day.any():
+                raise
+        else:
+            written = column.map(lambda stamp: stamp.days[""].toordinal() if stamp else 0, np.int64)
+            # A symbol may have the Saturday where the column has the Friday.
+            differs = (day > 0) & (written > 0) & (np.abs(day - written) > 1) & (quotes.reason == 0)
+            if differs.any():
+                findings.warn(
+                    f"The expiry of {differs.sum():,} quotes differs from their symbol's, which "
+                    f"was used: the first is in row {quotes.row[differs].min()}. A spreadsheet "
+                    "may have swapped day and month."
+                )
+            day = np.where(day, day, written)
+            seconds = np.where(differs, np.nan, column.map(instant, float))
+    if asked := request.expiry:
+        day = _select(quotes, day, asked.days[""])
+        seconds = seconds if math.isnan(instant(asked)) else np.full_like(seconds, instant(asked))
+    quotes.drop_unreadable(day == 0, "expiry" if "expiry" in quotes.columns else "symbol")
+    return day, seconds
+
+
+def _select(quotes: Quotes, day: Ints, wanted: date) -> Ints:
+    """`expiry=` supplies the date that a source lacks, and chooses among those that it has."""
+    present = [date.fromordinal(one) for one in np.unique(day[quotes.live]) if one]
+    if not present:
+        return np.full_like(day, wanted.toordinal())
+    same = [one.toordinal() for one in present if wanted in (one, _markets.last_session(one))]
+    if not same:
+        nearest = min(present, key=lambda one: abs(one - wanted))
+        raise ChainError(
+            f"no series expires on {wanted}, which {option('expiry')} asks for; the nearest is "
+            f"{nearest}"
+        )
+    quotes.drop(~np.isin(day, same), Reason.OTHER_EXPIRY)
+    return day
+
+
+def _mornings(quotes: Quotes) -> Mask:
+    def flag(cell: object) -> int:
+        word = clean(cell).lower().replace(".", "")
+        return (
+            1
+            if word in ("1", "10", "true", "am", "a", "open")
+            else -1
+            if word in ("0", "00", "false", "pm", "p", "close")
+            else 0
+        )
+
+    flags = quotes.mapped("settlement", flag, np.int8)
+    by_root = quotes.root.map(lambda root: _markets.ticker(root) in _markets.MORNING_ROOTS, bool)
+    by_label = quotes.mapped(
+        "expiry",
+        lambda cell: isinstance(cell, str) and bool(re.fullmatch(r"[^:]*\bAM\W*", cell)),
+        bool,
+    )
+    return np.where(flags, flags > 0, by_root | by_label)
+
+
+def _from_dates(
+    quotes: Quotes,
+    day: Ints,
+    seconds: Floats,
+    now: datetime,
+    market: _markets.Market,
+    findings: Findings,
+) -> Clock:
+    zone, live = ZoneInfo(market.zone), quotes.live
+    morning = _mornings(quotes)[live]
+    series, code = np.unique(2 * day[live] + morning, return_inverse=True)
+    _limits.require(series.size, 2 * _limits.EXPIRIES, "expiries")
+    usual = [
+        datetime.combine(
+            _markets.last_session(date.fromordinal(key // 2))
+            if not market.is_crypto
+            else date.fromordinal(key // 2),
+            market.opens if key % 2 else market.settles,
+            zone,
+        ).timestamp()
+        for key in series.tolist()
+    ]
+    is_stated = ~np.isnan(seconds[live]) & ~morning
+    settles = np.where(is_stated, seconds[live] // 60 * 60, np.array(usual)[code])
+    is_alive = settles > now.timestamp()
+    if live.size and not is_alive.any():
+        last = datetime.fromtimestamp(settles.max(), zone)
+        raise ChainError(
+            f"every series has expired by {now:%Y-%m-%d %H:%M}, the last at {last:%Y-%m-%d %H:%M}: "
+            f"give the time of the quotes with {option('as_of')}"
+        )
+    quotes.drop(live[~is_alive], Reason.EXPIRED)
+    instants, quotes.expiry[live[is_alive]] = np.unique(settles[is_alive], return_inverse=True)
+    _limits.require(instants.size, _limits.EXPIRIES, "expiries")
+    moments = [datetime.fromtimestamp(one, zone) for one in instants.tolist()]
+    times = sorted({f"{moment:%H:%M}" for moment in moments})
+    findings.note("Settlement", f"{' or '.join(times[:4])} {market.zone}")
+    t = (instants - now.timestamp()) / _YEAR
+    if (
+        market.exercise is None
+        and t.size
+        and t[0] < 2 / 365
+        and now.time() != market.closes
+        and not is_stated.all()
+    ):
+        findings.warn(
+            f"The market is not known, so series were taken to settle at {times[-1]} "
+            f"{market.zone}, which matters for the first. {option('underlying')}, "
+            f"{option('timezone')} or times in the expiries set it."
+        )
+    return Clock(now, t, _labels(moments), [moment.date() for moment in moments])
+
+
+def _labels(moments: list[datetime]) -> list[str]:
+    """The date alone, unless the chain has both morning and afternoon series."""
+    for form in ("%Y-%m-%d", "%Y-%m-%d {half}", "%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M %z"):
+        labels = [m.strftime(form).format(half="AM" if m.hour < 12 else "PM") for m in moments]
+        is_mixed = len({moment.hour < 12 for moment in moments}) > 1
+        if len(set(labels)) == len(labels) and (" " in form or not is_mixed):
+            break
+    return labels
+
+
+def _years(quotes: Quotes, role: str, findings: Findings) -> Floats:
+    values, name = quotes.numbers(role).values, quoted(quotes.columns[role].name)
+    known = values[~np.isnan(values)]
+    if role == "term" and known.size:
+        longest, is_whole = known.max(), bool(np.all(known % 1 == 0))
+        if is_whole and _USUAL_YEARS < longest <= _MOST_YEARS:
+            raise ChainError(
+                f"the times in {name} could be days or years: say which with "
+                f"{column_option('days')} or {column_option('years')}"
+            )
+        role = "days" if longest > _MOST_YEARS else "years"
+        if role == "days" or (is_whole and longest > 1):
+            other = "years" if role == "days" else "days"
+            findings.warn(
+                f"The times in {name} were taken to be {role}. If not, pass {column_option(other)}."
+            )
+    findings.note("Time", f"{role if known.size else 'tenors'} to expiry, from {name}")
+    return values / (365 if role == "days" else 1)
+
+
+def _from_terms(
+    quotes: Quotes,
+    calendar: Calendar,
+    role: str,
+    now: datetime | None,
+    request: Request,
+    findings: Findings,
+) -> Clock:
+    t = _years(quotes, role, findings)
+    t = np.where(np.isnan(t), quotes.mapped(role, _dates.tenor, float), t)
+    quotes.drop_unreadable(~(t <= _LONGEST), role)
+    quotes.drop(t * _YEAR < 1, Reason.EXPIRED)
+    day = quotes.symbol_day
+    if "expiry" in quotes.columns and not day.any():
+        try:
+            day = calendar.column("expiry").map(
+                lambda s: s.days[""].toordinal() if s else 0, np.int64
+            )
+        except ChainError:
+            findings.note("Dates", "ambiguous, and not needed")
+    if request.expiry:
+        if not day.any():
+            raise ChainError(
+                f"{option('expiry')} cannot choose among times to expiry that have no dates"
+            )
+        _select(quotes, day, request.expiry.days[""])
+    live = quotes.live
+    # Where each row has its own time, those of one date differ by the seconds between them.
+    dates, by_date = np.unique(day[live], return_inverse=True)
+    middle = medians(by_date, t[live], dates.size)[by_date]
+    is_near = (day[live] > 0) & (np.abs(t[live] - middle) * _YEAR < 600)
+    times, quotes.expiry[live] = np.unique(np.where(is_near, middle, t[live]), return_inverse=True)
+    _limits.require(times.size, _limits.EXPIRIES, "expiries")
+    ordinals = medians(quotes.expiry[live], day[live].astype(float), times.size)
+    days = [date.fromordinal(int(one)) if one else None for one in ordinals]
+    is_dated = None not in days and len(set(days)) == len(days)
+    labels = [
+        str(one) if is_dated else f"t={years:.6g}" for one, years in zip(days, times, strict=True)
+    ]
+    return Clock(now, times, labels, days)

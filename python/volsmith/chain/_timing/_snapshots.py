@@ -1,0 +1,111 @@
+"""Chooses one snapshot from quotes that were taken at different times."""
+
+from __future__ import annotations
+
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ..._arrays import Floats
+from ...errors import ChainError
+from .._contracts._quotes import Quotes
+from .._dropped import Reason
+from .._expiry import Ints
+from .._findings import Findings, listed, option, quoted
+from .._spelling import _roles
+
+# Quotes within this many seconds of each other can belong to one snapshot.
+_SNAPSHOT = 300.0
+# With this share of rows repeating a contract, the times are snapshots and not each quote's age.
+_REPEATS = 0.2
+# Where each contract stands once: if this share is of the last day, the rest are stale; and
+# otherwise, this many days are those of last trades.
+_FRESH, _TRADE_DAYS = 0.8, 4
+
+
+def choose(
+    quotes: Quotes, seconds: Floats, asked: datetime | None, zone: ZoneInfo, findings: Findings
+) -> float | None:
+    """Drops the quotes of other times, and returns the snapshot's time since the epoch.
+
+    None means that `seconds` are not the times of the quotes after all.
+    """
+    live = quotes.live[~np.isnan(seconds[quotes.live])]
+    if not live.size or not np.ptp(seconds[live]):
+        return float(seconds[live[0]]) if live.size else None
+    if np.ptp(seconds[live]) > _SNAPSHOT:
+        live = _one_day(quotes, live, seconds[live], asked, zone, findings)
+    chosen = _one_time(quotes, live, seconds[live], asked, zone) if live.size else None
+    if (quotes.reason == Reason.OTHER_QUOTE_TIME).any():
+        quotes.drop_unreadable(np.isnan(seconds), "quote_time")
+    return chosen
+
+
+def _contracts(quotes: Quotes, index: Ints) -> Ints:
+    """For each of these quotes a number from 0, which is the same for the same contract."""
+    term = [quotes.columns[role].at(index).codes for role in _roles.TERMS if role in quotes.columns]
+    key = np.zeros(index.size, np.int64)
+    for part in (quotes.strike[index], quotes.side[index], quotes.root.codes[index], *term[:1]):
+        distinct, code = np.unique(np.asarray(part), return_inverse=True)
+        key = np.unique(key * distinct.size + code, return_inverse=True)[1]
+    return key
+
+
+def _one_day(
+    quotes: Quotes,
+    live: Ints,
+    seconds: Floats,
+    asked: datetime | None,
+    zone: ZoneInfo,
+    findings: Findings,
+) -> Ints:
+    minutes, code = np.unique(seconds // 60, return_inverse=True)
+    day = np.array([datetime.fromtimestamp(60 * m, zone).toordinal() for m in minutes.tolist()])
+    days, day = np.unique(day), day[code]
+    if days.size == 1:
+        return live
+    wanted = asked.astimezone(zone).toordinal() if asked else days[-1]
+    # A history quotes a contract again and again, which an even sample of it shows.
+    some = live[:: 1 + live.size // 200_000]
+    is_dated = "expiry" in quotes.columns or quotes.symbol_day.any()
+    is_once = is_dated and _contracts(quotes, some).max() + 1 == some.size
+    is_aged = is_once and wanted == days[-1] and np.mean(day == wanted) >= _FRESH
+    if is_once and not is_aged and days.size >= _TRADE_DAYS:
+        findings.warn(
+            f"{quoted(quotes.columns['quote_time'].name)} has {days.size:,} days but no contract "
+            "twice, so it was taken to give last trades and not the time of the quotes."
+        )
+        return live[:0]
+    if wanted not in days or not (asked or is_aged):
+        names = [str(date.fromordinal(one)) for one in days]
+        span = listed(names) if days.size <= 6 else f"from {names[0]} to {names[-1]}"
+        lack = f", but none of {date.fromordinal(wanted)}" if asked else ""
+        raise ChainError(
+            f"the source holds quotes of {days.size:,} days, {span}{lack}: "
+            f"choose one with {option('as_of')}"
+        )
+    quotes.drop(live[day != wanted], Reason.STALE if is_aged else Reason.OTHER_QUOTE_TIME)
+    return np.extract(day == wanted, live)
+
+
+def _one_time(
+    quotes: Quotes, live: Ints, seconds: Floats, asked: datetime | None, zone: ZoneInfo
+) -> float:
+    contract = _contracts(quotes, live)
+    timed = np.unique(contract * live.size + np.unique(seconds, return_inverse=True)[1]).size
+    if timed - (contract.max() + 1) < _REPEATS * live.size:
+        return float(seconds.max())
+    limit = asked.timestamp() + 59 if asked else -np.inf
+    if limit < seconds.min():
+        first, last = (datetime.fromtimestamp(s, zone) for s in (seconds.min(), seconds.max()))
+        raise ChainError(
+            f"the source holds several snapshots, from {first:%Y-%m-%d %H:%M} to {last:%H:%M} "
+            f"{zone.key}: choose one with {option('as_of')}, giving a date and a time"
+        )
+    latest = seconds[seconds <= limit].max()
+    near = np.flatnonzero((seconds <= latest) & (seconds > latest - _SNAPSHOT))
+    newest = np.full(contract.max() + 1, -np.inf)
+    np.maximum.at(newest, contract[near], seconds[near])
+    quotes.drop(live[seconds != newest[contract]], Reason.OTHER_QUOTE_TIME)
+    return float(latest)
