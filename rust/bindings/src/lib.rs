@@ -5,6 +5,7 @@ mod arbitrage;
 mod arrays;
 mod black;
 mod calibration;
+mod delimited;
 mod errors;
 mod forms;
 mod interpolated;
@@ -25,6 +26,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     black::register(module)?;
     calibration::register(module)?;
     forms::register(module)?;
+    delimited::register(module)?;
     quotes::register(module)?;
     Ok(())
 }
