@@ -44,6 +44,17 @@ def sign(value, k):
     return (p or q) if p * q >= 0 else p * sign(value.norm(), k)
 
 
+def _between(zeros, left, right):
+    """A point strictly between the roots in two neighbouring boxes, which may share an end."""
+    middle = (left[1] + right[0]) / 2
+    if zeros.eval(middle) != 0:
+        return middle
+    step = (right[1] if left[0] == left[1] else left[0]) - middle
+    while zeros.count_roots(*sorted([middle, middle + step])) > 1:
+        step /= 1024
+    return middle + step
+
+
 def never_negative(value):
     zeros = value
     while isinstance(zeros, Surd):
@@ -53,9 +64,7 @@ def never_negative(value):
         return sign(value, 0) >= 0
     zeros = zeros.sqf_part()
     boxes = [box for box, _ in zeros.intervals(fast=True)]
-    while any(left[1] >= right[0] for left, right in pairwise(boxes)):
-        boxes = [zeros.refine_root(*box, steps=2) if box[0] < box[1] else box for box in boxes]
-    points = [(left[1] + right[0]) / 2 for left, right in pairwise(boxes)]
+    points = [_between(zeros, left, right) for left, right in pairwise(boxes)]
     points += [boxes[0][0] - 1, boxes[-1][1] + 1] if boxes else [0]
     return all(sign(value, k) >= 0 for k in points)
 

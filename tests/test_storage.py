@@ -57,7 +57,7 @@ def test_format_version_1_still_opens(root):
         (TEXT.replace('"forward"', '"fwd"'), "unknown field `fwd`"),
         (TEXT.replace('"svi"', '"sabr"'), "sabr"),
         ('{"x": ' + "[" * 100_000, "damaged"),
-        ("{" + " " * (17 << 20), "larger than 16 MiB"),
+        ("{" + " " * (65 << 20), "larger than 64 MiB"),
         (b"\xff\xfe{", "not UTF-8"),
     ],
     ids=lambda value: value[:20] if len(value) < 40 else "text",

@@ -67,7 +67,10 @@ impl Problem {
         Self::of(quotes.iter().map(|q| Target::new(q, heaviest, robust)).collect(), conditions)
     }
 
-    pub fn of(targets: Vec<Target>, conditions: Conditions) -> Self {
+    pub fn of(mut targets: Vec<Target>, conditions: Conditions) -> Self {
+        // Mass sets the damping, which an expiry needs even if its quotes weigh next to nothing.
+        let least = 1e-9 * targets.iter().fold(0.0, |most, target| target.mass.max(most));
+        targets.iter_mut().for_each(|target| target.mass = target.mass.max(least));
         let deviations = targets.iter().map(|target| target.unit).collect();
         let guards = vec![Guard::new(); targets.len()];
         let mut problem = Self {

@@ -13,7 +13,7 @@ use crate::raw::RawSvi;
 use crate::types::SmileQuotes;
 
 const STEPS: usize = 300;
-const TOLERANCE: f64 = 1e-10;
+const TOLERANCE: f64 = 1e-7;
 const REWEIGHTINGS: usize = 5;
 
 /// Choices for [`calibrate_slice`].
