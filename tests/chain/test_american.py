@@ -140,3 +140,11 @@ def test_vols_agree_with_quantlib_at_any_rates(seed):
         theirs = price(strike, days, sign, rate, dividend_yield, vol)
         ours = _core.american_implied_vol((theirs, 100, strike, t, sign, rate, dividend_yield))
         assert ours == pytest.approx(vol, abs=2e-4)
+
+
+def test_one_distant_expiry_asks_for_the_spot():
+    data = chain_file(0.05, 0.01, "XYZ")
+    assert "Pass spot=" in vs.read_chain(data, expiry="2027-01-15").warnings[0]
+    chain = vs.read_chain(data, expiry="2027-01-15", spot=100)
+    assert chain.warnings == ()
+    np.testing.assert_allclose(chain.expiries[0].iv, 0.25, atol=5e-4)

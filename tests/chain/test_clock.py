@@ -160,3 +160,10 @@ def test_expiry_chooses_one():
     ONE.check(vs.read_chain(long_csv(INDEX), expiry="April 17, 2026"))
     with pytest.raises(vs.ChainError, match="the nearest is 2026-04-17"):
         vs.read_chain(long_csv(INDEX), expiry="2026-04-16")
+
+
+def test_a_column_of_last_trades_is_not_taken_for_several_days():
+    rows = [[f"2026-02-{9 + i % 5:02}", *row[1:]] for i, row in enumerate(long_rows(INDEX))]
+    chain = vs.read_chain(text("trade_date,expiry,strike,type,bid,ask", rows), **TODAY)
+    INDEX.check(chain)
+    assert "taken to give last trades" in chain.warnings[0]

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import fuzzing
 import volsmith as vs
 from layouts import INDEX
-from listed import long_csv
+from listed import long_csv, text
 from volsmith import _core
 from volsmith.chain import _limits
 from volsmith.chain._spelling import _dates, _numbers, _symbols
@@ -31,13 +31,13 @@ def test_a_damaged_layout(seed):
 
 @seeded
 @given(st.text('a1,;" \n', max_size=30))
-def test_rows_are_those_of_the_csv_module(text):
+def test_rows_are_those_of_the_csv_module(lines):
     try:
-        theirs = list(csv.reader(io.StringIO(text + "\nend"), skipinitialspace=True))
+        theirs = list(csv.reader(io.StringIO(lines + "\nend"), skipinitialspace=True))
     except csv.Error:
         return
-    if theirs[-1] == ["end"] and text.count("\n") < 8:
-        ours = [cells for _, cells in _core.split_rows(text.encode(), ord(","), 100, 100)]
+    if theirs[-1] == ["end"] and lines.count("\n") < 8:
+        ours = [cells for _, cells in _core.split_rows(lines.encode(), ord(","), 100, 100)]
         assert ours == [cells for cells in theirs[:-1] if any(cells)]
 
 
@@ -103,7 +103,7 @@ REFUSED = {
     "workbook is damaged": lambda: far_cell()[:900],
     "holds 2 files": two_files,
     "more than 3 times": lambda: gzip.compress(gzip.compress(gzip.compress(gzip.compress(PLAIN)))),
-    "cells in a sheet": far_cell,
+    "nearly empty but spans": far_cell,
     "32 levels of nesting": lambda: b"[" * 100_000,
     "32 levels": lambda: b'{"a":' * 40 + b"1" + b"}" * 40,
     "1,?000 columns": lambda: b"strike,bid,ask\n1,2,3\n" + b"1," * 5000,
@@ -135,3 +135,10 @@ def test_a_list_that_holds_itself():
     rows.append(rows)
     with pytest.raises(vs.ChainError, match="nesting"):
         vs.read_chain(rows)
+
+
+def test_a_shared_bid_beside_the_calls_own():
+    data = text("t,strike,bid,call_bid,call_ask", [[1, 100, 1, 7.9, 8.1]])
+    assert vs.read_chain(data, forward=100, rate=0).expiries[0].iv[0] == pytest.approx(
+        0.2, abs=0.01
+    )

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import subprocess
 import sys
 import zipfile
 from collections import namedtuple
@@ -235,3 +236,30 @@ def test_symbols_of_brokers(form):
         for o in INDEX.options()
     ]
     INDEX.check(vs.read_chain(text("whatever,bid,ask", rows), **TODAY))
+
+
+def test_each_column_shows_its_own_decimal_mark():
+    rows = [
+        [
+            o.t,
+            f"{o.strike:,.2f}",
+            1 if o.side == "C" else -1,
+            *(f"{p:.3f}".replace(".", ",") for p in (o.bid, o.ask)),
+        ]
+        for o in INDEX.options()
+    ]
+    INDEX.check(vs.read_chain(text("T;K;cp;bid;ask", rows, ";")))
+
+
+def test_strikes_in_thousandths_are_found_by_parity():
+    rows = [[*row[:2], 1000 * row[2], *row[3:]] for row in long_rows(INDEX)]
+    chain = vs.read_chain(text(LONG, rows))
+    INDEX.check(chain)
+    assert "divided by 1000" in chain.warnings[0]
+
+
+def test_importing_the_chain_does_not_load_the_reader():
+    code = "import sys, volsmith.chain; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "volsmith.chain._chain" in loaded.split()
+    assert {"volsmith.chain._tables", "narwhals", "zoneinfo"}.isdisjoint(loaded.split())

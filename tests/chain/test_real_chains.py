@@ -45,6 +45,7 @@ def test_a_chain_saved_overnight(chains):
     assert all(0.08 < np.interp(0, e.k, e.iv) < 0.25 for e in chain.expiries)
 
 
+@pytest.mark.filterwarnings("ignore:the quotes hold")
 def test_the_matrix_fits(chains):
     result = vs.fit(vs.read_chain(chains / "spy_ivmatrix_undated.csv"))
     assert result.surface.implied_vol(0.0, 0.5) == pytest.approx(0.28218, abs=0.01)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import volsmith as vs
-from layouts import INDEX, ONE, TODAY
+from layouts import INDEX, LAYOUTS, ONE, TODAY
 from listed import LONG, long_csv, long_rows, reasons, text
 
 FIRST = 2  # The line of the first quote.
@@ -91,7 +91,7 @@ def test_adjusted_contracts_and_other_underlyings():
     data = text("symbol,bid,ask,multiplier", rows)
     with pytest.raises(vs.ChainError, match=r"2 underlyings, 'ABC', 'XYZ'.*--underlying"):
         vs.read_chain(data, **TODAY)
-    chain = vs.read_chain(data, underlying="xyz", **TODAY)
+    chain = vs.read_chain(data, underlying="xyz", exercise="european", **TODAY)
     ONE.check(chain)
     assert list(reasons(chain).values()) == ["adjusted contract"] * 2 + ["other underlying"]
 
@@ -129,3 +129,32 @@ def test_text_in_messages_has_no_escapes():
     explained = vs.read_chain(text(LONG + " (\x1b[0m)", rows)).explain()
     assert "red" in explained
     assert "\x1b" not in explained
+
+
+def test_an_untraded_contract_a_little_off_is_stale():
+    market = ONE.at(strikes=81)
+    rows = [[o.occ("SPXW"), o.mid - 0.05, o.mid + 0.05, "2026-02-17"] for o in market.options()]
+    rows[91][1:3] = (1.03 * price for price in rows[91][1:3])
+    header = "symbol,bid,ask,lastTradeDate"
+    assert reasons(vs.read_chain(text(header, rows), **TODAY)) == {}
+    rows[91][3] = "2026-01-20"
+    assert reasons(vs.read_chain(text(header, rows), **TODAY)) == {FIRST + 91: "stale"}
+
+
+def test_a_row_of_totals_is_not_an_option():
+    rows = [["SPX", *row] for row in long_rows(ONE)] + [["Total", "", "", 80000, "", 900, 910]]
+    chain = vs.read_chain(text(f"ticker,{LONG}", rows))
+    assert reasons(chain) == {FIRST + len(rows) - 1: "not an option"}
+
+
+def test_a_garbled_symbol_does_not_start_an_expiry():
+    data, market, _ = LAYOUTS["cboe"]()
+    chain = vs.read_chain(data.replace(b"SPX260320P", b"<b>SPX260320P", 1))
+    assert len(chain.expiries) == len(market.expiries)
+    assert reasons(chain) == {5: "unreadable"}
+
+
+def test_many_prices_outside_their_bounds_point_at_the_forward():
+    calls = [option for option in INDEX.options() if option.side == "C"]
+    chain = vs.read_chain(long_csv(INDEX, calls), forward=5400, rate=0.04)
+    assert "points to a wrong forward" in " ".join(chain.warnings)

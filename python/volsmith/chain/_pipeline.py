@@ -29,8 +29,8 @@ def read(source: object, sheet: str | int | None, request: Request) -> Chain:
     carry = _carry.gather(context)
     measure = _read_values(context, carry)
     forwards = _forwards.find(context, measure, carry)
-    _screening.drop_in_the_money(quotes, forwards.forward)
-    _vols.invert(quotes, clock, forwards, measure)
+    _screening.drop_in_the_money(quotes, forwards.forward, findings)
+    _vols.invert(context, forwards, measure)
     if request.screen:
         _screening.drop_wild(context, forwards.forward)
     _require_some(quotes, findings)

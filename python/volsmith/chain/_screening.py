@@ -28,8 +28,10 @@ _NEIGHBOUR_PAIRS = np.array(list(combinations(range(_NEIGHBOURS), 2))).T
 # A quote is wild if its whole spread misses its neighbours' line by this share of the vol, and by
 # these multiples of their spread and of their own scatter.
 _WILD_SHARE, _WILD_SPREADS, _WILD_SCATTER = 0.03, 1.0, 3.0
-_ROUNDS = 12
-# A wild quote is called stale if its contract has not traded for this many days.
+# The share for a contract that has not traded for days, and for a vol with no spread, which
+# rounding to a tick can move a long way.
+_UNTRADED_SHARE, _BARE_SHARE = 0.01, 0.12
+_FEWEST, _ROUNDS = 5, 12
 _STALE_DAYS = 3
 
 
@@ -97,7 +99,7 @@ def drop_old_trades(context: Context) -> None:
     )
 
 
-def drop_in_the_money(quotes: Quotes, forward: Floats) -> None:
+def drop_in_the_money(quotes: Quotes, forward: Floats, findings: Findings) -> None:
     """Keeps an option that is in the money only where the other side has nothing on that wing."""
     live = quotes.live
     side, expiry = quotes.side[live], quotes.expiry[live]
@@ -110,6 +112,8 @@ def drop_in_the_money(quotes: Quotes, forward: Floats) -> None:
     has_own = np.bincount(wing[~is_inside], minlength=2 * forward.size) > 0
     has_own[2 * quotes.expiry[is_bidless] + (quotes.side[is_bidless] > 0)] = True
     quotes.drop(live[is_inside & has_own[wing]], Reason.IN_THE_MONEY)
+    if kept := np.count_nonzero(is_inside & ~has_own[wing]):
+        findings.note("Sides", f"{kept:,} quotes in the money stand in for a side that is absent")
 
 
 def drop_wild(context: Context, forward: Floats) -> None:
@@ -117,43 +121,45 @@ def drop_wild(context: Context, forward: Floats) -> None:
 
     Neither is enough alone: a sharp smile is far from a line, and an arbitrage has innocent legs.
     """
-    quotes, clock = context.quotes, context.clock
+    quotes = context.quotes
     live, found = quotes.live, [np.empty(0, np.int64)]
     for group in groups(quotes.expiry[live], quotes.strike[live]):
-        at, expiry = live[group], quotes.expiry[live[group[0]]]
+        at = live[group]
         for _ in range(_ROUNDS):
-            k = np.log(quotes.strike[at]) - np.log(forward[expiry])
-            if not (wild := _wild(clock.t[expiry], k, quotes.bid[at], quotes.ask[at])).any():
+            if not (wild := _wild(context, at, forward[quotes.expiry[at[0]]])).any():
                 break
             found.append(at[wild])
             at = at[~wild]
     if (index := np.concatenate(found)).size:
-        day = _valuation.last_trade_days(quotes, index, context.market)
-        quotes.drop(
-            index[(day > 0) & (day < (clock.now.toordinal() - _STALE_DAYS if clock.now else 0))],
-            Reason.STALE,
-        )
+        quotes.drop(index[_is_untraded(context, index)], Reason.STALE)
         quotes.drop(index, Reason.OUTLIER)
         context.findings.warn(
             f"{index.size:,} of the quotes were dropped as stale or wild, being far from their "
-            f"neighbours: the first is in row {quotes.row[index].min()}. screen=False "
-            "(--no-screen) keeps them."
+            f"neighbours: the first is in row {quotes.row[index].min()}. "
+            "screen=False (--no-screen) keeps them."
         )
 
 
-def _wild(t: float, k: Floats, bid: Floats, ask: Floats) -> Mask:
-    result = np.zeros(k.size, bool)
-    found = _core.quote_violations([(t, k, bid, ask)], False) if k.size > 4 else []
+def _is_untraded(context: Context, index: Ints) -> Mask:
+    day, now = _valuation.last_trade_days(context.quotes, index, context.market), context.clock.now
+    return (day > 0) & (day < (now.toordinal() - _STALE_DAYS if now else 0))
+
+
+def _wild(context: Context, at: Ints, forward: float) -> Mask:
+    quotes = context.quotes
+    k, bid, ask = np.log(quotes.strike[at]) - np.log(forward), quotes.bid[at], quotes.ask[at]
+    smile = context.clock.t[quotes.expiry[at[0]]], k, bid, ask
+    found = _core.quote_violations([smile], False) if k.size >= _FEWEST else []
     legs = np.unique([leg[1] for violation in found for leg in violation[1:4] if leg])
+    excess = np.zeros(k.size + 2)
     if legs.size:
-        excess = np.zeros(k.size + 2)
-        excess[legs + 1] = _excess(legs, k, bid, ask)
-        # Of two neighbours, one may look wild only because the other is.
-        result = (excess[1:-1] > 1) & (excess[1:-1] >= excess[:-2]) & (excess[1:-1] >= excess[2:])
-    return result
+        share = np.where(_is_untraded(context, at[legs]), _UNTRADED_SHARE, _WILD_SHARE)
+        excess[legs + 1] = _excess(legs, k, bid, ask, share if quotes.has_spread else _BARE_SHARE)
+    # Of two neighbours, one may look wild only because the other is.
+    return (excess[1:-1] > 1) & (excess[1:-1] >= excess[:-2]) & (excess[1:-1] >= excess[2:])
 
 
-def _excess(index: Ints, k: Floats, bid: Floats, ask: Floats) -> Floats:
+def _excess(index: Ints, k: Floats, bid: Floats, ask: Floats, share: Floats | float) -> Floats:
     """How far each of these is from the best line through its neighbours, where 1 is just wild."""
     count = min(_NEIGHBOURS, k.size - 1)
     near = np.clip(index - count // 2, 0, k.size - 1 - count)[:, None] + np.arange(count)
@@ -170,7 +176,7 @@ def _excess(index: Ints, k: Floats, bid: Floats, ask: Floats) -> Floats:
     gap = np.maximum(np.log(bid[index]) - expected, expected - np.log(ask[index]))
     spread = np.median(np.log(ask[near] / bid[near]), axis=1)
     allowed = np.maximum(
-        np.maximum(_WILD_SHARE, _WILD_SPREADS * spread), _WILD_SCATTER * scatter.min(axis=1)
+        np.maximum(share, _WILD_SPREADS * spread), _WILD_SCATTER * scatter.min(axis=1)
     )
     # A line carried beyond the last neighbour is less sure.
     result: Floats = gap / allowed / np.where((index == 0) | (index == k.size - 1), 2, 1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import _core
 from ..._arrays import Floats
+from .._expiry import Ints
 from .._markets import Exercise
 from . import _pairs, _parity
 from ._pairs import Pairs
@@ -19,13 +20,24 @@ _TRIAL_EXPIRIES = 3
 # The misfit has a false minimum at a negative rate, where no put is exercised early.
 _TRIAL_RATES = (-0.01, 0.01, 0.04, 0.08, 0.15)
 _BUMP = 1e-4
+# Two forwards show their rate of growth if they are this many years apart.
+_APART = 0.08
 # A spot is stale if it needs a yield this far from the other expiries' to reach the first forward.
 _ODD_YIELD, _ODD_YIELD_ALONE, _SPOT_ROUNDING = 0.04, 0.15, 3e-4
 
 
+def _later(t: Floats) -> Ints:
+    return np.flatnonzero(t >= t[0] + max(_APART, t[0] / 2))
+
+
+def is_spot_a_guess(t: Floats, given: float | None) -> bool:
+    """Whether `spot_for` has to assume that no dividend falls before a distant first expiry."""
+    return not given and t[0] > _APART and not _later(t).size
+
+
 def spot_for(t: Floats, forward: Floats, rate: Floats, given: float | None) -> float:
     """The spot that goes with these forwards: `given`, if it does."""
-    later = np.flatnonzero(t >= t[0] + max(0.08, t[0] / 2))
+    later = _later(t)
     carry = np.log(forward[later[0]] / forward[0]) / (t[later[0]] - t[0]) if later.size else rate[0]
     if given:
         needed = math.log(forward[0] / given) if forward[0] > 0 else math.nan
@@ -96,7 +108,9 @@ class Solver:
 
     @property
     def can_tell(self) -> bool:
-        """Whether there are enough pairs for a difference in misfit to mean something."""
+        """Whether there is enough to go on for a difference in misfit to mean something."""
+        if is_spot_a_guess(self._t, self._given_spot):
+            return False
         return bool(self._pairs.valid[self._trial].sum() >= 5 + 2 * self._trial.size)
 
     def _solve(

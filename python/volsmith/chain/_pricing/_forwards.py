@@ -19,6 +19,8 @@ from ._implied import Implied
 
 # Two estimates of a price are at odds if they differ by this, and by these many standard errors.
 _AT_ODDS, _ERRORS = 0.002, 4
+# Over fewer years than this, no rate moves a price by a spread.
+_TOO_SHORT = 0.02
 # Over this many years and more, forwards that grow beyond the rate by more than these limits a
 # year, and by that much in all, are not explained by dividends and borrowing costs.
 _STRIP_SPAN, _STRIP_CARRY, _STRIP_MOVE = 0.15, (-0.10, 0.08), 0.015
@@ -47,9 +49,13 @@ def find(context: Context, measure: Measure, carry: Carry) -> Forwards:
     forward = first_known(*sources.values())
     forward = np.where(np.isfinite(forward) & (forward > 0), forward, np.nan)
     if np.isnan(known_rate).all() and (measure == "price" or "from the spot" in sources):
-        context.findings.warn(
-            f"Nothing gives the rate, so it was taken to be 0. Pass {option('rate')}."
-        )
+        context.findings.note("Rate", "not known, and taken to be 0")
+        if t[context.is_quoted][-1] > _TOO_SHORT:
+            context.findings.warn(
+                f"Nothing gives the rate, so it was taken to be 0. Pass {option('rate')}."
+            )
+    elif measure != "coin" and np.isnan(implied.rate).all() and not np.isnan(known_rate).all():
+        context.findings.note("Rate", f"{rate[0]:.2%} to {rate[-1]:.2%}, as given")
     counts, left = [], context.is_quoted
     for source, values in sources.items():
         if count := np.count_nonzero(left & (values > 0)):
@@ -136,6 +142,11 @@ def _spot(
         spot = _american.spot_for(context.clock.t[known], forward[known], rate[known], carry.spot)
     origin = "as given" if spot == carry.spot else "from the nearest forwards"
     context.findings.note("Spot", f"{spot:.6g}, {origin}")
+    if _american.is_spot_a_guess(context.clock.t[known], carry.spot):
+        context.findings.warn(
+            f"Early exercise depends on the spot, which was taken to be {spot:.6g}, as if there "
+            f"were no dividends. Pass {option('spot')}."
+        )
     if carry.spot and abs(spot / carry.spot - 1) > _AT_ODDS:
         context.findings.warn(
             f"The spot, {carry.spot:g}, does not go with the prices of the options, so {spot:.6g} "

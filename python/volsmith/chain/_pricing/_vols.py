@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import _core
 from .._chain import make_expiry
+from .._context import Context
 from .._contracts._quotes import Quotes
 from .._contracts._units import Measure
 from .._dropped import Reason
@@ -16,11 +17,12 @@ from ._forwards import Forwards
 
 # Vendors write 0.00001 where their solver failed; a wing an hour from expiry can be at 1000%.
 _PLAUSIBLE = (1e-3, 50.0)
+_MANY = 0.1
 
 
-def invert(quotes: Quotes, clock: Clock, forwards: Forwards, measure: Measure) -> None:
+def invert(context: Context, forwards: Forwards, measure: Measure) -> None:
     """Replaces bids and asks by their vols, and drops the quotes that have none."""
-    live = quotes.live
+    quotes, clock, live = context.quotes, context.clock, context.quotes.live
     if measure != "vol":
         at = quotes.expiry[live]
         t, forward, rate = clock.t[at], forwards.forward[at], forwards.rate[at]
@@ -39,6 +41,11 @@ def invert(quotes: Quotes, clock: Clock, forwards: Forwards, measure: Measure) -
         quotes.drop(live[~(quotes.bid[live] > 0)], Reason.OUTSIDE_PRICE_BOUNDS)
     is_odd = (quotes.bid[live] < _PLAUSIBLE[0]) | (quotes.ask[live] > _PLAUSIBLE[1])
     quotes.drop(live[is_odd], Reason.IMPLAUSIBLE_VOL)
+    if (lost := np.count_nonzero(quotes.reason[live])) > max(_MANY * live.size, 2):
+        context.findings.warn(
+            f"{lost / live.size:.0%} of the quotes have no plausible vol, which points to a wrong "
+            "forward, rate, time or unit. The rest may be wrong too."
+        )
 
 
 def expiries(quotes: Quotes, clock: Clock, forwards: Forwards) -> tuple[Expiry, ...]:

@@ -54,12 +54,9 @@ def from_frame(frame: Any, named: Collection[str], source: str = "a data frame")
         names, cells, rows = _pandas(frame) if _is_pandas(frame) else _other(frame)
         _limits.require(rows, _limits.ROWS, "rows")
         _limits.require(len(names), _limits.COLUMNS, "columns")
-        if header_score(names, named) < 2 and sum(map(is_axis_label, names)) < 2 and rows:
-            # The file's title rows were read into the frame, and its header is among the cells.
-            grid = zip(*([clean(cell) for cell in column(None)] for column in cells), strict=True)
-            table = from_grid(source, chain([(-1, names)], enumerate(grid)), named)
-            if table.above or table.names != names:
-                return table
+        if header_score(names, named) < 2 and _header_is_below(cells, named):
+            grid = chain([(-1, names)], enumerate(_grid(cells, None)))
+            return from_grid(source, grid, named)
         columns = [
             Column.of(name, column(None))
             if not index or is_wanted(name, column(HEAD), named)
@@ -67,6 +64,15 @@ def from_frame(frame: Any, named: Collection[str], source: str = "a data frame")
             for index, (name, column) in enumerate(zip(names, cells, strict=True))
         ]
     return Table.of(source, names, columns, rows)
+
+
+def _grid(cells: list[_Cells], first: int | None) -> Iterator[tuple[str, ...]]:
+    return zip(*(map(clean, column(first)) for column in cells), strict=True)
+
+
+def _header_is_below(cells: list[_Cells], named: Collection[str]) -> bool:
+    """Whether a file's title rows were read into the frame, so that its header is in the cells."""
+    return any(header_score(row, named) > 2 for row in _grid(cells, HEAD))
 
 
 def _pandas(frame: Any) -> tuple[list[str], list[_Cells], int]:
@@ -167,9 +173,11 @@ def require_compact_sheets(archive: zipfile.ZipFile) -> None:
             digits = set(re.findall(rb"""\sr\s*=\s*["'][A-Za-z]*(\d{1,12})""", text))
             widest = max(letters, key=lambda word: (len(word), word.upper()), default=b"A").upper()
             width = sum((letter - 64) * 26**place for place, letter in enumerate(widest[:6][::-1]))
-            _limits.require(
-                width * max(map(int, digits), default=0), _limits.CELLS // 2, "cells in a sheet"
-            )
+            if width * max(map(int, digits), default=0) > max(len(text), _limits.SPARSE_CELLS):
+                raise ChainError(
+                    f"a sheet is nearly empty but spans over {_limits.SPARSE_CELLS:,} cells: "
+                    "delete the stray cells far from its table"
+                )
 
 
 def from_workbook(data: bytes, sheet: str | int | None, named: Collection[str]) -> list[Table]:

@@ -23,6 +23,8 @@ _NESTED = (dict, list)
 
 def read(text: str, named: Collection[str]) -> list[Table]:
     """The tables in a JSON document, or in one document on each line."""
+    _limits.require(text.count("{") + text.count("["), 4 * _limits.ROWS, "objects and lists")
+    _limits.require(text.count(","), _limits.CELLS, "cells")
     decoder, documents, at = json.JSONDecoder(strict=False), [], 0
     space = re.compile(r"\s*")
     try:
@@ -81,7 +83,7 @@ def _key_role(key: str) -> str | None:
 class _Walk:
     def __init__(self) -> None:
         self.groups: dict[tuple[str, ...], list[Record]] = {}
-        self._rows = 0
+        self._rows = self._cells = 0
         self._key_roles: dict[str, str | None] = {}
 
     def key_role(self, key: str) -> str | None:
@@ -91,9 +93,10 @@ class _Walk:
 
     def emit(self, path: tuple[str, ...], record: Record) -> None:
         self._rows += 1
+        self._cells += len(record)
         self.groups.setdefault(path, []).append(record)
         _limits.require(self._rows, _limits.ROWS, "rows")
-        _limits.require(len(record), _limits.COLUMNS, "columns")
+        _limits.require(self._cells, _limits.CELLS, "cells")
         _limits.require(len(self.groups), _limits.COLUMNS, "separate lists")
 
     def visit(self, node: object, path: tuple[str, ...], outer: Record, depth: int) -> None:

@@ -72,7 +72,7 @@ def is_wanted(name: str, cells: Iterable[object], named: Collection[str]) -> boo
 
 def header_score(names: Sequence[str], named: Collection[str]) -> int:
     """How many different things of interest a row names."""
-    meanings = filter(None, map(_roles.meaning, names))
+    meanings = filter(None, (_roles.meaning(name) for name in names if not name[:1].isdigit()))
     found = {(meaning.role, meaning.side) for meaning in meanings}
     score = len(found) + sum(name.casefold() in named for name in names)
     if score and all(role not in _roles.LEVELS for role, _ in found):

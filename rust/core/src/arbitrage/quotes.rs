@@ -5,7 +5,8 @@
 //! 2007). So the cheapest cover for a call is the lower convex hull of the offers at its own expiry
 //! and later ones, and a bid above that hull is an arbitrage.
 
-use crate::black::normalised_time_value;
+use implied_vol::{DefaultSpecialFn, SpecialFn};
+
 use crate::errors::{Error, Result, positive, require};
 
 /// A gain below this fraction of the forward is rounding.
@@ -112,8 +113,11 @@ fn calls(expiry: usize, smile: &QuotedSmile<'_>, prices: Prices) -> Result<Vec<C
         require(ordered, "bid_vol", bid_vol[i], "must be between 0 and the ask")?;
         let k = k[i].clamp(-WIDEST_K, WIDEST_K);
         let strike = k.exp();
+        // Only absolute precision matters here, and the plain formula is several times as fast.
         let price = |vol: f64| {
-            (1.0 - strike).max(0.0) + strike.sqrt() * normalised_time_value(k, vol * t.sqrt())
+            let deviation = (vol * t.sqrt()).clamp(f64::MIN_POSITIVE, 1e3);
+            let d1 = (0.5 * deviation - k / deviation).clamp(-1e4, 1e4);
+            DefaultSpecialFn::norm_cdf(d1) - strike * DefaultSpecialFn::norm_cdf(d1 - deviation)
         };
         let ask = price(ask_vol[i]);
         let bid = if bid_vol[i] == ask_vol[i] { ask } else { price(bid_vol[i]) };
