@@ -125,3 +125,8 @@ def test_several_cases_need_one_to_be_chosen():
     with pytest.raises(vs.ChainError, match=r"2 underlyings, 'A1', 'B2'.*--underlying"):
         vs.read_chain(data)
     assert vs.read_chain(data, underlying="b2").expiries[0].iv.tolist() == [0.3]
+
+
+def test_a_matrix_with_a_column_of_sides_still_holds_vols():
+    data = matrix("T,Type", MONEYNESS, [f"{t},call" for t in YEARS], VOLS)
+    np.testing.assert_allclose([e.iv for e in vs.read_chain(data).expiries], VOLS)

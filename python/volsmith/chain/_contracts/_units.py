@@ -41,7 +41,7 @@ def are_vols(quotes: Quotes, t: Floats, level: Floats, is_marked: bool, findings
     basis, has_sides = quotes.layout.basis, quotes.side[quotes.live].any()
     if basis[0].endswith("iv") and not quotes.layout.is_matrix:
         return True
-    if has_sides and not is_marked:
+    if has_sides and not (is_marked or quotes.layout.is_matrix):
         quotes.drop_unreadable(quotes.side == 0, "kind")
         return False
     if is_marked or not _look_like_prices(quotes, t, level):
