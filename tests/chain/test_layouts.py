@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import subprocess
 import sys
 import zipfile
@@ -249,6 +250,16 @@ def test_each_column_shows_its_own_decimal_mark():
         for o in INDEX.options()
     ]
     INDEX.check(vs.read_chain(text("T;K;cp;bid;ask", rows, ";")))
+
+
+def test_a_strike_with_a_side_shows_its_decimal_mark():
+    data, market, options = LAYOUTS["barchart_futures"]()
+    market.check(vs.read_chain(re.sub(rb"\.(\d+;)", rb",\1", data.replace(b",", b";")), **options))
+
+
+def test_a_heading_of_one_side_is_not_the_valuation_date():
+    with pytest.raises(vs.ChainError, match="no valuation date"):
+        vs.read_chain(LAYOUTS["yahoo_page"]()[0])
 
 
 def test_strikes_in_thousandths_are_found_by_parity():

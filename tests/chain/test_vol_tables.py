@@ -130,3 +130,10 @@ def test_several_cases_need_one_to_be_chosen():
 def test_a_matrix_with_a_column_of_sides_still_holds_vols():
     data = matrix("T,Type", MONEYNESS, [f"{t},call" for t in YEARS], VOLS)
     np.testing.assert_allclose([e.iv for e in vs.read_chain(data).expiries], VOLS)
+
+
+def test_vols_under_the_names_of_prices_beside_a_side_are_pointed_out():
+    puts = [o for o in INDEX.options() if o.side == "P" and o.strike < o.forward]
+    rows = [[o.t, o.forward, o.strike, "P", o.vol - 0.01, o.vol + 0.01] for o in puts]
+    chain = vs.read_chain(text("t,forward,strike,type,bid,ask", rows), rate=0)
+    assert "not shaped like them" in chain.warnings[0]

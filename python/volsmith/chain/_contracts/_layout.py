@@ -12,7 +12,7 @@ from .. import _limits
 from .._expiry import Ints, Mask
 from .._findings import Findings, column_option, listed, option, quoted
 from .._request import Request
-from .._spelling import _roles, _symbols
+from .._spelling import _dates, _roles, _symbols
 from .._spelling._cells import Column, clean, mostly
 from .._spelling._numbers import is_number, number
 from .._tables._table import Table
@@ -136,8 +136,11 @@ def _lines(table: Table, columns: _Columns) -> list[tuple[int, list[str]]]:
         if re.search(r"[^\W\d]{3}|\d[-/.]\d+[-/.]\d", " ".join(map(str, words))):
             cells = [key.cell(int(np.searchsorted(table.row, line))) for key in keys]
             # The year in "November 22, 2021" may fall in a column of numbers.
-            numbers = sum(is_number(cell) and not 1970 < number(cell) < 2100 for cell in cells)
-            if not numbers and not any(map(_symbols.parse, cells)):
+            is_split = not any(map(_dates.parse, words))
+            numbers = [number(cell) for cell in cells if is_number(cell)]
+            if all(is_split and 1970 < value < 2100 for value in numbers) and not any(
+                map(_symbols.parse, cells)
+            ):
                 lines.append((line, [clean(word) for word in words]))
     return lines
 

@@ -18,17 +18,8 @@ from .._spelling._cells import Column, clean, objects
 from .._spelling._numbers import Numbers, decimal_marks, is_number, numbers
 from ._layout import Layout
 
-_NUMERIC: tuple[str, ...] = (
-    *_roles.QUOTES,
-    *_roles.LEVELS,
-    "axis",
-    "years",
-    "days",
-    "term",
-    "forward",
-    "spot",
-)
-_NUMERIC += ("spot_bid", "spot_ask", "rate", "dividend_yield", "discount")
+_CARRY = ("forward", "spot", "spot_bid", "spot_ask", "rate", "dividend_yield", "discount")
+_NUMERIC = (*_roles.QUOTES, *_roles.LEVELS, *_CARRY, "axis", "years", "days", "term")
 
 
 class Quotes:
@@ -41,11 +32,12 @@ class Quotes:
     def __init__(self, layout: Layout, decimal: str | None, findings: Findings) -> None:
         self.layout, self.columns, self.row = layout, layout.columns, layout.row
         size = len(self.row)
-        numeric = {role: self.columns[role] for role in _NUMERIC if role in self.columns}
-        self.marks = dict.fromkeys(numeric, decimal) if decimal else decimal_marks(numeric)
         self.reason = np.zeros(size, np.uint8)
         self.side = layout.side.astype(np.int8)
         self.level = next((r for r in (*_roles.LEVELS, "axis") if r in self.columns), "strike")
+        self._split_strikes()
+        numeric = {role: self.columns[role] for role in _NUMERIC if role in self.columns}
+        self.marks = dict.fromkeys(numeric, decimal) if decimal else decimal_marks(numeric)
         self.strike: Floats = np.full(size, np.nan)
         self.root = Column.constant("", "", size)
         self.symbol_day: Ints = np.zeros(size, np.int64)
@@ -150,27 +142,26 @@ class Quotes:
         is_turned = self.layout.by_position and (side * self.side).sum() < 0
         self.side = np.where(side, side, -self.side if is_turned else self.side)
 
+    def _split_strikes(self) -> None:
+        """Takes the side off strikes such as 19.50C."""
+        column = self.columns.get("strike")
+        if column and column.values.dtype == object:
+            cells, sides = zip(*map(_symbols.split_strike, column.values), strict=True)
+            self._take_sides(np.array(sides, np.int8)[column.codes])
+            self.columns["strike"] = Column(column.name, column.codes, objects(cells))
+
     def _read_strikes(self) -> None:
         column = self.columns[self.level]
-        if column.values.dtype == object:
-            cells, sides = zip(*map(_symbols.split_strike, column.values), strict=True)
-            self.side = np.where(self.side, self.side, np.array(sides, np.int8)[column.codes])
-            column = Column(column.name, column.codes, objects(cells))
         self.strike, unreadable, percent = numbers(column, self.marks[self.level])
         if percent.any() and self.level in ("strike", "axis"):
             self.level = "moneyness"
             self.columns[self.level] = column
-        if self.level != "strike" and unreadable.any():
-            middle = (
-                np.median(self.strike[~np.isnan(self.strike)])
-                if not np.isnan(self.strike).all()
-                else 1.0
-            )
-            at_the_money = 0.0 if (self.strike < 0).any() else 1.0 if middle < 10 else 100.0
-            if at_the_money < 100 or 50 < middle < 200:
-                self.strike[
-                    column.map(lambda cell: clean(cell).upper() in ("ATM", "ATMF"), bool)
-                ] = at_the_money
+        known = self.strike[~np.isnan(self.strike)]
+        if self.level != "strike" and unreadable.any() and known.size:
+            # "ATM" is the one of 0, 1 and 100 that lies among the other labels.
+            among = [level for level in (0.0, 1.0, 100.0) if known.min() <= level <= known.max()]
+            is_atm = column.map(lambda cell: clean(cell).upper() in ("ATM", "ATMF"), bool)
+            self.strike[is_atm] = among[0] if among else np.nan
 
     def _read_symbols(self) -> None:
         """A symbol is right where it differs from a column: no spreadsheet has converted it."""

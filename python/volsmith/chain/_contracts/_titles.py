@@ -52,7 +52,10 @@ def read(lines: list[tuple[int, list[str]]], has_expiries: bool) -> Titles:
             if not (stamp := _dates.find(part)):
                 continue
             is_sure = bool(_VALUATION.search(part) or stamp.time) and not _SAVED.search(part)
-            if _EXPIRY.search(part) or not (is_sure or has_expiries or _SAVED.search(part)):
+            is_heading = not (is_sure or _SAVED.search(part))
+            if _EXPIRY.search(part) or (
+                is_heading and (_symbols.side_in(part) or not has_expiries)
+            ):
                 titles.expiries.append((number, stamp))
             else:
                 (titles.times if is_sure else unsure).append((number, stamp))

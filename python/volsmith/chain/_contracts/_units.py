@@ -39,10 +39,16 @@ def read_values(quotes: Quotes) -> bool:
 def are_vols(quotes: Quotes, t: Floats, level: Floats, is_marked: bool, findings: Findings) -> bool:
     """Whether the quotes are vols. `level` is each expiry's forward or spot, or NaN."""
     basis, has_sides = quotes.layout.basis, quotes.side[quotes.live].any()
+    as_vol = "bid_iv" if quotes.has_spread else "iv"
     if basis[0].endswith("iv") and not quotes.layout.is_matrix:
         return True
     if has_sides and not (is_marked or quotes.layout.is_matrix):
         quotes.drop_unreadable(quotes.side == 0, "kind")
+        if (quotes.ask[quotes.live] < _PERCENT).all() and not _look_like_prices(quotes, t, level):
+            findings.warn(
+                "The quotes were read as prices, but are not shaped like them. If they are vols, "
+                f"name their columns, as with {column_option(as_vol)}."
+            )
         return False
     if is_marked or not _look_like_prices(quotes, t, level):
         if not quotes.layout.is_matrix:
@@ -53,7 +59,6 @@ def are_vols(quotes: Quotes, t: Floats, level: Floats, is_marked: bool, findings
         return True
     if quotes.layout.is_matrix:
         raise ChainError("the matrix seems to hold prices; only a matrix of vols can be read")
-    as_vol = {"bid": "bid_iv"}.get(basis[0], "iv")
     raise ChainError(
         "nothing says whether the quotes are calls or puts: name that column with "
         f"{column_option('kind')}. If all are calls, use roles such as 'call_{basis[0]}'; if they "
