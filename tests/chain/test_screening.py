@@ -158,3 +158,8 @@ def test_many_prices_outside_their_bounds_point_at_the_forward():
     calls = [option for option in INDEX.options() if option.side == "C"]
     chain = vs.read_chain(long_csv(INDEX, calls), forward=5400, rate=0.04)
     assert "points to a wrong forward" in " ".join(chain.warnings)
+
+
+def test_an_error_tells_of_the_unreadable_cells_behind_it():
+    with pytest.raises(vs.ChainError, match=r"no strike has both.*the first is 'pot', in row 3"):
+        vs.read_chain(long_csv(INDEX).replace(b"put", b"pot"))

@@ -18,12 +18,21 @@ from ._timing import _clock
 def read(source: object, sheet: str | int | None, request: Request) -> Chain:
     """The chain in a source."""
     findings = Findings()
+    try:
+        return _read(source, sheet, request, findings)
+    except ChainError as error:
+        if not findings.losses:
+            raise
+        raise ChainError(" ".join([f"{error}.", *findings.losses])) from None
+
+
+def _read(source: object, sheet: str | int | None, request: Request, findings: Findings) -> Chain:
     layout = _layout.choose(_source.tables(source, sheet, request.named), request, findings)
     quotes = Quotes(layout, request.decimal, findings)
-    _require_some(quotes, findings)
+    _require_some(quotes)
     market = _underlying.select(quotes, request, findings)
     clock = _clock.set_clock(quotes, market, request, findings)
-    _require_some(quotes, findings)
+    _require_some(quotes)
 
     context = Context(quotes, clock, market, request, findings)
     carry = _carry.gather(context)
@@ -33,7 +42,7 @@ def read(source: object, sheet: str | int | None, request: Request) -> Chain:
     _vols.invert(context, forwards, measure)
     if request.screen:
         _screening.drop_wild(context, forwards.forward)
-    _require_some(quotes, findings)
+    _require_some(quotes)
     expiries = _vols.expiries(quotes, clock, forwards)
     return Chain(expiries, quotes.dropped(), tuple(findings.warnings), tuple(findings.notes))
 
@@ -49,14 +58,13 @@ def _read_values(context: Context, carry: _carry.Carry) -> _units.Measure:
         _screening.drop_old_trades(context)
     are_vols = _units.are_vols(quotes, context.clock.t, carry.level, is_marked, findings)
     _screening.drop_duplicates(quotes, findings)
-    _require_some(quotes, findings)
+    _require_some(quotes)
     if not are_vols:
         return _units.price_units(quotes, context.market, findings)
     _units.scale_vols(quotes, is_marked, findings)
     return "vol"
 
 
-def _require_some(quotes: Quotes, findings: Findings) -> None:
+def _require_some(quotes: Quotes) -> None:
     if not quotes.live.size:
-        causes = [f"no quote is usable (dropped: {quotes.dropped()}).", *findings.warnings]
-        raise ChainError(" ".join(causes))
+        raise ChainError(f"no quote is usable (dropped: {quotes.dropped()})")

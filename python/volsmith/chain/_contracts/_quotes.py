@@ -67,7 +67,7 @@ class Quotes:
         """Drops quotes for a cell that makes no sense, and shows the user the first."""
         if (at := np.flatnonzero(which & (self.reason == 0))).size:
             cell = clean(self.columns[role].cell(at[0])) if role in self.columns else ""
-            self._findings.warn(
+            self._findings.lose(
                 f"{at.size:,} of the quotes were dropped as their {role} cannot be read: "
                 f"the first is {quoted(cell) if cell else 'blank'}, in row {self.row[at[0]]}."
             )
@@ -116,7 +116,7 @@ class Quotes:
         nameless = np.isnan(self.strike)
         self.drop(nameless & ~self._is_priced(nameless), Reason.NOT_AN_OPTION)
         if (ragged := np.flatnonzero(self.layout.ragged & (self.reason == 0))).size:
-            self._findings.warn(
+            self._findings.lose(
                 f"{ragged.size:,} of the quotes were dropped as their rows have too many or too "
                 f"few cells for the header: the first is row {self.row[ragged[0]]}."
             )

@@ -42,7 +42,7 @@ def invert(context: Context, forwards: Forwards, measure: Measure) -> None:
     is_odd = (quotes.bid[live] < _PLAUSIBLE[0]) | (quotes.ask[live] > _PLAUSIBLE[1])
     quotes.drop(live[is_odd], Reason.IMPLAUSIBLE_VOL)
     if (lost := np.count_nonzero(quotes.reason[live])) > max(_MANY * live.size, 2):
-        context.findings.warn(
+        context.findings.lose(
             f"{lost / live.size:.0%} of the quotes have no plausible vol, which points to a wrong "
             "forward, rate, time or unit. The rest may be wrong too."
         )

@@ -18,7 +18,7 @@ const NODES: usize = 5;
 const NODE_POINTS: usize = 5;
 const PREMIUM_POINTS: usize = 16;
 /// A fixed number, so that the premium is a smooth function of its arguments.
-const ITERATIONS: usize = 4;
+const ITERATIONS: usize = 5;
 
 /// One point of an integral over the time ahead, up to a node.
 #[derive(Clone, Copy)]
