@@ -163,7 +163,9 @@ def _role(suggested: str, word: str, cells: Sequence[object]) -> str:
         return suggested if suggested in QUOTES else ""
     if mostly(_symbols.parse, cells):
         return "symbol"
-    if suggested in ("", "kind") and mostly(_symbols.side, cells):
+    if not suggested and mostly(_symbols.side, cells):
+        return "kind"
+    if suggested == "kind" and any(map(_symbols.side, cells)):
         return "kind"
     match suggested:
         case "kind" if word not in ("iscall", "isput") and not all(map(_symbols.sign, cells)):
