@@ -137,7 +137,8 @@ def test_compare_and_explain(run, example):
     plain = ("--weights", "uniform", "--no-robust")
     rows = json.loads(run("fit", example, "--compare", "--explain", "--json", *plain)[1])
     rmse = {row["name"]: row["rmse"] for row in rows}
-    assert rmse["cubic"] < rmse["svi, ignore"] <= rmse["svi"] < rmse["essvi"] < rmse["ssvi"]
+    assert rmse["mixture"] < rmse["ssvi"]
+    assert rmse["cubic"] < 0.999 * rmse["svi, ignore"] < rmse["svi"] < rmse["essvi"] < rmse["ssvi"]
 
 
 @pytest.mark.parametrize(
@@ -174,6 +175,15 @@ def test_bad_input_exits_with_two_and_a_message(run, example, tmp_path, command,
     assert message in err
     assert "\x1b" not in err
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+def test_a_fit_outside_the_spreads_names_the_mixture(run, example):
+    assert "--model mixture" in run("fit", example, "--model", "ssvi")[2]
+    status, out, err = run("fit", example, "--model", "mixture", "--smoothness", 2, "-o", "m.json")
+    assert (status, err) == (0, "")
+    assert "Quotes not reached: none" in out
+    assert "by construction" in run("check", "m.json")[1]
+    assert run("eval", "m.json", "--strike", 4000)[0] == 0
 
 
 def test_standard_input(example):

@@ -1,4 +1,4 @@
-"""Surfaces other than raw slices joined in variance."""
+"""Every kind of surface, and what is particular to the closed forms and the baselines."""
 
 import math
 import pickle
@@ -19,7 +19,12 @@ SLICES = [(0.5, RawSvi(0.01, 0.08, -0.5, 0.02, 0.15)), (1.5, RawSvi(0.03, 0.12, 
 K = np.linspace(-1, 1, 9)
 POINTS = np.array([-0.5, -0.2, 0.0, 0.1, 0.4]), np.array([0.09, 0.055, 0.04, 0.036, 0.035])
 
+EARLY_MIXTURE = vs.MixtureSmile([0.75, 1, 1.125], [0, 0.0625, 0], 0.005)
+LATE_MIXTURE = vs.MixtureSmile([0.5, 0.75, 1, 1.25], [0, 0.03125, 0.109375, 0], 0.0125)
+
 KINDS = {
+    "svi_flat": Surface.from_slices(SLICES),
+    "mixture": Surface.from_mixture([(0.5, EARLY_MIXTURE), (1.5, LATE_MIXTURE)]),
     "price": Surface.from_slices(SLICES, interpolation="price"),
     "parameters": Surface.from_slices(SLICES, interpolation="parameters", extrapolation="shift"),
     "ssvi": Surface.from_ssvi(SSVI, THETAS, forwards=[100, 101, 102, 106], interpolation="cubic"),
@@ -47,7 +52,7 @@ def test_arrays_match_scalars_and_slices(name):
         np.testing.assert_array_equal(method(np.array(k)[:, None], t), expected)
         assert np.isnan(expected).sum() == len(k) + len(t) - 1
     for time, smile in surface.slices:
-        np.testing.assert_allclose(surface.total_variance(K, time), smile.total_variance(K), 1e-15)
+        np.testing.assert_allclose(surface.total_variance(K, time), smile.total_variance(K), 1e-13)
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -57,6 +62,22 @@ def test_density_is_the_curvature_of_prices(name, t):
     prices = vs.black_price(1, strikes, t, KINDS[name].implied_vol(np.log(strikes), t), "put")
     expected = 0.9 * np.diff(prices, 2)[0] / 1e-8
     assert KINDS[name].density(np.log(0.9), t) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("t", [0.3, 0.8, 4.0])
+def test_derivatives_match_finite_differences_and_dupire(name, t):
+    surface, h = KINDS[name], np.array([-1e-4, 0, 1e-4])
+    for k in (-1.3, -0.12, 0.05, 0.9):
+        w = surface.total_variance(k + h, t)
+        assert surface.w_prime(k, t) == pytest.approx((w[2] - w[0]) / 2e-4, rel=1e-5, abs=1e-9)
+        assert surface.w_double_prime(k, t) == pytest.approx(np.diff(w, 2)[0] / 1e-8, 1e-4, 1e-5)
+        w = surface.total_variance(k, t + h)
+        assert surface.w_dot(k, t) == pytest.approx((w[2] - w[0]) / 2e-4, rel=1e-6)
+    strikes, times = 0.9 + h, t + h[:, None]
+    puts = vs.black_price(1, strikes, times, surface.implied_vol(np.log(strikes), times), "put")
+    dupire = (puts[2, 1] - puts[0, 1]) / 2e-4 / (0.5 * 0.81 * np.diff(puts[1], 2)[0] / 1e-8)
+    assert surface.local_vol(np.log(0.9), t) ** 2 == pytest.approx(dupire, rel=1e-5)
 
 
 @pytest.mark.parametrize("k", [0, -0.3, 2, -40, 90, 3000])

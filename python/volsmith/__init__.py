@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._core import (
     InterpolatedSmile,
+    MixtureSmile,
     RawSvi,
     Surface,
     __version__,
@@ -50,6 +51,7 @@ __all__ = [
     "GlobalSearch",
     "InterpolatedSmile",
     "InvalidValueError",
+    "MixtureSmile",
     "NaturalSvi",
     "Phi",
     "RawSvi",

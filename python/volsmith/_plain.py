@@ -6,7 +6,7 @@ import math
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from ._core import InterpolatedSmile, RawSvi
+from ._core import InterpolatedSmile, MixtureSmile, RawSvi
 
 
 def plain(value: object) -> Any:
@@ -15,6 +15,12 @@ def plain(value: object) -> Any:
         return dict(zip(("a", "b", "rho", "m", "sigma"), value.parameters, strict=True))
     if isinstance(value, InterpolatedSmile):
         return {"k": list(value.k), "w": list(value.w)}
+    if isinstance(value, MixtureSmile):
+        return {
+            "variance": value.variance,
+            "nodes": list(value.nodes),
+            "values": list(value.values),
+        }
     if is_dataclass(value):
         return {f.name: plain(getattr(value, f.name)) for f in fields(value) if f.repr}
     if isinstance(value, tuple | list):

@@ -129,6 +129,9 @@ class ArbitrageReport:
     `butterfly` has an entry for each of `times`; `calendar` and
     `between` have one for each pair of neighbours. Without `calendar_checked`, each expiry has its
     own underlying and `calendar` is empty.
+
+    Of a mixture, the entries describe its conditions: `min_g` is the least weight, `min_gap` the least
+    rise of a value, and `intervals` the nodes at fault.
     """
 
     is_free: bool
@@ -167,14 +170,22 @@ class ArbitrageReport:
     def __bool__(self) -> bool:
         return self.is_free
 
+    @property
+    def _is_mixture(self) -> bool:
+        return self._methods[0] == "by construction"
+
     def _faults(self) -> Iterator[str]:
         for t, smile in zip(self.times, self.butterfly, strict=True):
-            if not smile:
+            if not smile and self._is_mixture:
+                yield f"t = {t:.6g}: a weight is {smile.min_g:.3g}, at k = {smile.worst_k:.6g}"
+            elif not smile:
                 yield f"t = {t:.6g}: {smile}"
         for j, between in enumerate((self.before, *self.between)):
             span = f"t = {self.times[j - 1] if j else 0:.6g} to {self.times[j]:.6g}"
             if j and self.calendar and not self.calendar[j - 1]:
-                yield f"{span}: {self.calendar[j - 1]}"
+                pair = self.calendar[j - 1]
+                part = f"a value at k = {pair.worst_k:.6g}" if pair.intervals else "the variance"
+                yield f"{span}: {f'{part} falls' if self._is_mixture else pair}"
             if between.verdict not in ("free", "skipped"):
                 yield f"{span}: {between}"
 
@@ -186,6 +197,8 @@ class ArbitrageReport:
             return f"Free of {kind} arbitrage at every strike and time"
         if self.is_free:
             return f"Free of {kind} arbitrage at every strike up to t = {self.free_until:.6g} only"
+        if self._is_mixture:
+            return "NOT PROVED free of arbitrage: the conditions on the mixture fail"
         violated = any(between.t is not None for between in (self.before, *self.between))
         if violated or not all((*self.butterfly, *self.calendar)):
             return "ARBITRAGE found"

@@ -10,7 +10,7 @@ from .._arrays import floats
 from ..errors import VolsmithError
 
 BASELINES = ("linear", "cubic")
-MODELS = ("svi", "ssvi", "essvi", "essvi_tanh", *BASELINES)
+MODELS = ("svi", "ssvi", "essvi", "essvi_tanh", "mixture", *BASELINES)
 
 _OF_SLICES = ("bounds", "starts", "restarts", "search")
 _OF_PENALTY = ("penalty", "penalty_range")
@@ -19,6 +19,7 @@ _INTERPOLATIONS = {
     "essvi": ("variance", "price", "parameters"),
     "ssvi": ("linear", "cubic"),
     "essvi_tanh": ("linear", "cubic"),
+    "mixture": ("price",),
 }
 # What a baseline does in any case, and so may be told to do.
 _AS_BASELINES_DO = {"weights": "uniform", "robust": False, "arbitrage": "ignore", "residuals": None}
@@ -56,6 +57,7 @@ def require_applicable(model: str, options: Mapping[str, Any]) -> None:
     arbitrage = given.get("arbitrage", "enforce")
     choose("arbitrage", arbitrage, ("enforce", "penalize", "ignore"))
     choose("residuals", given.get("residuals", "vol"), ("vol", "variance"))
+    known: tuple[str, ...]
     for name, value in given.items():
         if model in BASELINES and name in _AS_BASELINES_DO:
             if not isinstance(value, str | bool) or value != _AS_BASELINES_DO[name]:
@@ -68,6 +70,11 @@ def require_applicable(model: str, options: Mapping[str, Any]) -> None:
             needs = "ignore" if name in _OF_SLICES else "penalize"
             if (model, arbitrage) != ("svi", needs):
                 raise VolsmithError(f"{name} applies only to model='svi' with arbitrage={needs!r}")
+        elif name == "smoothness" and model != "mixture":
+            raise VolsmithError("smoothness applies only to model='mixture'")
+        elif model == "mixture" and name in ("weights", "residuals"):
+            known = ("spread", "uniform") if name == "weights" else ("vol",)
+            choose(f"with model={model!r}, {name}", value, known)
         elif name == "interpolation":
             known = _INTERPOLATIONS.get(model, ("variance", "price"))
             choose(f"with model={model!r}, interpolation", value, known)

@@ -28,7 +28,7 @@ _PENALTY = 1000.0
 
 def fit(
     chain: Chain,
-    model: Literal["svi", "ssvi", "essvi", "essvi_tanh", "linear", "cubic"] = "svi",
+    model: Literal["svi", "ssvi", "essvi", "essvi_tanh", "mixture", "linear", "cubic"] = "svi",
     *,
     weights: Literal["spread", "vega", "uniform", "atm", "atm_theta"] | ArrayLike | None = None,
     residuals: Literal["vol", "variance"] | None = None,
@@ -40,6 +40,7 @@ def fit(
     k_range: _Range | None = None,
     k_widening: _Range | None = None,
     min_quotes: int = 1,
+    smoothness: float | None = None,
     penalty: float | None = None,
     penalty_range: tuple[float, float] | None = None,
     bounds: Bounds | None = None,
@@ -53,7 +54,8 @@ def fit(
     model is an error. Each of the result's `warnings` is also issued as a `VolsmithWarning`.
 
     Args:
-        model: "linear" and "cubic" are baselines that pass through the quotes and promise nothing.
+        model: "mixture" fits inside the bid-ask spread. "linear" and "cubic" are baselines that
+            pass through the quotes and promise nothing.
         weights: "spread" trusts tight quotes near the money most. An array has a weight for each
             row given to `Chain.from_vols`, or for each quote of `chain.expiries` in turn.
         residuals: "vol", or total "variance". The weights multiply their squares.
@@ -61,11 +63,12 @@ def fit(
         calendar: False is for VIX and commodities, where each expiry has its own underlying.
         arbitrage: "enforce"; or for "svi" only, "penalize" it, or "ignore" it in separate slices.
         interpolation: "variance", "price" or "parameters" as in `Surface.from_slices`; for the
-            closed forms "ssvi" and "essvi_tanh", "linear" or "cubic" as in `Surface.from_ssvi`.
+            closed forms "ssvi" and "essvi_tanh", "mixture", "linear" or "cubic" as in `Surface.from_ssvi`.
         t_range: The least and greatest t to fit.
         k_range: The least and greatest k to fit.
         k_widening: Added to the ends of `k_range`, or to zero, after multiplying by sqrt(t).
         min_quotes: An expiry left with fewer is not fitted.
+        smoothness: For "mixture": 1; more gives smoother densities, and less a closer fit.
         penalty: With "penalize", the weight of the violations.
         penalty_range: With "penalize", the range of k that counts; that of all quotes by default.
         bounds, starts, restarts, search: With "ignore", as in `calibrate_slice`, for each expiry.
@@ -79,7 +82,12 @@ def fit(
         "restarts": restarts,
         "search": search,
     }
-    of_errors = {"weights": weights, "residuals": residuals, "robust": robust}
+    of_errors = {
+        "weights": weights,
+        "residuals": residuals,
+        "robust": robust,
+        "smoothness": smoothness,
+    }
     of_arbitrage = {"arbitrage": arbitrage, "penalty": penalty, "penalty_range": penalty_range}
     require_applicable(
         model, {**of_errors, **of_arbitrage, **of_slices, "interpolation": interpolation}
@@ -97,9 +105,18 @@ def fit(
     def weighted(index: int, scale: float) -> _core.Quotes:
         expiry, own = wanted[index], given[index]
         values = scale * (scheme(expiry) if own is None else own)
-        return _core.Quotes(expiry.t, expiry.k, expiry.iv, values, residuals == "variance")
+        quotes = _core.Quotes(expiry.t, expiry.k, expiry.iv, values, residuals == "variance")
+        if model == "mixture" and weights != "uniform":
+            return quotes.with_half_spreads((expiry.ask_iv - expiry.bid_iv) / 2)
+        return quotes
 
-    sorted_out = triage(wanted, weighted, robust=robust, calendar=calendar and not apart)
+    sorted_out = triage(
+        wanted,
+        weighted,
+        robust=robust,
+        calendar=calendar and not apart,
+        can_give_way=model != "mixture",
+    )
     expiries, quotes = [wanted[index] for index in sorted_out.kept], list(sorted_out.kept.values())
     curves = [expiry.forward for expiry in expiries], [expiry.discount for expiry in expiries]
 
@@ -116,10 +133,13 @@ def fit(
             calendar=calendar,
         )
     else:
-        hinge = None if enforced else _hinge(expiries, penalty, penalty_range)
-        surface, stop = _core.fit_surface(
-            quotes, curves, model, interpolation, calendar, robust, hinge
-        )
+        if model == "mixture":
+            surface, stop = _core.fit_mixture(quotes, curves, calendar, robust, smoothness)
+        else:
+            hinge = None if enforced else _hinge(expiries, penalty, penalty_range)
+            surface, stop = _core.fit_surface(
+                quotes, curves, model, interpolation, calendar, robust, hinge
+            )
         stops, searched = (stop,) * len(quotes), (False,) * len(quotes)
 
     fits = tuple(map(measure, expiries, (smile for _, smile in surface.slices), stops, searched))

@@ -6,17 +6,22 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from .._arrays import Floats
-from .._core import InterpolatedSmile, RawSvi, Surface
+from .._core import InterpolatedSmile, MixtureSmile, RawSvi, Surface
 from .._plain import plain
 from ..arbitrage import ArbitrageReport
 from ..chain import Expiry
 from ..errors import VolsmithError
 from ._arguments import choose
+
+Smile: TypeAlias = RawSvi | MixtureSmile | InterpolatedSmile
+
+# A quote with no spread counts as reached when the fit is within this share of its vol.
+_REACH = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +34,7 @@ class ExpiryFit:
     t: float
     forward: float
     discount: float
-    smile: RawSvi | InterpolatedSmile
+    smile: Smile
     atm_vol: float
     quotes: int
     two_sided: int
@@ -53,6 +58,18 @@ class LeftOut:
     label: str
     t: float
     reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unreached:
+    """A quote that the surface misses. `row` is its place in the source, and `miss` how far the
+    fitted vol is above the ask, or if negative below the bid; without a spread, from its vol."""
+
+    label: str
+    row: int
+    strike: float
+    iv: float
+    miss: float
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -102,6 +119,11 @@ class FitResult:
         return hits / total if total else None
 
     @cached_property
+    def unreached(self) -> tuple[Unreached, ...]:
+        """The quotes fitted outside their spread, or if they have none, over 2% off their vol."""
+        return tuple(quote for expiry in self.expiries for quote in _unreached(expiry))
+
+    @cached_property
     def arbitrage(self) -> ArbitrageReport:
         """`surface.check_arbitrage()`."""
         return self.surface.check_arbitrage()
@@ -117,7 +139,7 @@ class FitResult:
             "stopped",
             "filtered",
         )
-        names += ("expiries", "left_out", "warnings")
+        names += ("expiries", "left_out", "warnings", "unreached")
         summary = {name: plain(getattr(self, name)) for name in names}
         return {**summary, "arbitrage": self.arbitrage.to_dict()}
 
@@ -162,9 +184,19 @@ class FitResult:
         )
 
 
-def measure(
-    expiry: Expiry, smile: RawSvi | InterpolatedSmile, stopped: str, searched: bool
-) -> ExpiryFit:
+def _unreached(expiry: ExpiryFit) -> list[Unreached]:
+    market = expiry.market
+    vol = expiry.smile.implied_vol(market.k, market.t)
+    off = np.where(np.abs(vol / market.iv - 1) > _REACH, vol - market.iv, 0)
+    miss = np.where(np.isnan(market.bid_iv), off, vol - np.clip(vol, market.bid_iv, market.ask_iv))
+    columns = (c[miss != 0].tolist() for c in (market.row, market.strike, market.iv, miss))
+    return [
+        Unreached(label=market.label, row=row, strike=strike, iv=iv, miss=size)
+        for row, strike, iv, size in zip(*columns, strict=True)
+    ]
+
+
+def measure(expiry: Expiry, smile: Smile, stopped: str, searched: bool) -> ExpiryFit:
     """How close `smile` is to the expiry's quotes."""
     vol = smile.implied_vol(expiry.k, expiry.t)
     errors = vol - expiry.iv

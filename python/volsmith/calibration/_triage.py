@@ -42,10 +42,12 @@ def triage(
     *,
     robust: bool,
     calendar: bool,
+    can_give_way: bool,
 ) -> Triage:
     """`weighted` gives the quotes of an expiry, by its index, with their weights scaled.
 
-    Without `robust`, only expiries that cannot be fitted at all are left out.
+    Without `robust`, only expiries that cannot be fitted at all are left out. A model that
+    cannot weigh one expiry against another has an outvoted one left out too.
     """
     outcome = Triage()
     for index, expiry in enumerate(expiries):
@@ -63,7 +65,7 @@ def triage(
     for index, factor in _outvoted(expiries, outcome.kept).items() if calendar else ():
         expiry = expiries[index]
         fault = f"its ATM vol of {outcome.kept[index].atm_vol:.1%} contradicts the other expiries"
-        if factor > _HOPELESS_FACTOR:
+        if factor > _HOPELESS_FACTOR or not can_give_way:
             outcome.leave_out(index, expiry, fault)
         else:
             outcome.kept[index] = weighted(index, _OUTVOTED_WEIGHT)

@@ -14,6 +14,7 @@ _FILTERS = {"calendar", "t_range", "k_range", "k_widening", "min_quotes"}
 _SHARED = _FILTERS | {"weights", "residuals", "robust"}
 # Each row's own options, and which of the user's it takes.
 _ROWS: dict[str, tuple[dict[str, Any], set[str]]] = {
+    "mixture": ({"model": "mixture"}, _FILTERS | {"robust"}),
     "svi": ({}, _SHARED),
     "essvi": ({"model": "essvi"}, _SHARED),
     "essvi_tanh": ({"model": "essvi_tanh"}, _SHARED),

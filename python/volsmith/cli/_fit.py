@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 SUMMARY = "fit a surface to an option chain"
 
+_MOST_LISTED = 10
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("chain", help="the chain's file, or - for standard input")
@@ -41,6 +43,9 @@ def run(arguments: argparse.Namespace) -> int:
     result = fit(chain, **options)
     for warning in result.warnings:
         complain("warning", warning)
+    if result.inside is not None and result.inside < 0.5 and result.model != "mixture":
+        outside = f"{1 - result.inside:.0%} of the quotes are fitted outside their bid-ask spread"
+        complain("note", f"{outside}; --model mixture can follow them")
     if arguments.output is not None:
         result.surface.save(arguments.output)
     if arguments.json:
@@ -71,10 +76,15 @@ def _describe(chain: Chain, result: FitResult, is_weighted: bool) -> None:
     header = ("expiry", "t", "forward", "ATM vol", "quotes", "RMSE bp", "inside bid-ask")
     say_table(header, [*rows, total])
     say(f"\n{result.model}: {result.stopped}; worst error {basis_points(result.max_error)} bp")
-    if is_weighted and result.stopped != "interpolated":
+    if is_weighted and result.surface.model in ("svi", "ssvi"):
         say("  RMSE counts all quotes alike; --weights uniform --no-robust makes it least")
     say(result.arbitrage)
     say(f"Quotes dropped: {chain.dropped}")
+    if result.model == "mixture":
+        say(f"Quotes not reached: {len(result.unreached) or 'none'}")
+        for quote in sorted(result.unreached, key=lambda quote: -abs(quote.miss))[:_MOST_LISTED]:
+            place = f"row {quote.row}, {quote.label}, strike {quote.strike:g}"
+            say(f"  {place}: missed by {basis_points(quote.miss)} bp")
     if result.filtered:
         say(f"Quotes filtered out: {result.filtered:,}")
     for expiry in result.left_out:

@@ -10,7 +10,7 @@ from ..errors import VolsmithError, file_error
 from ._reading import flag, pairs
 
 _CHOICES = {
-    "model": (["svi", "ssvi", "essvi", "essvi_tanh", "linear", "cubic"], "default: svi"),
+    "model": (["svi", "ssvi", "essvi", "essvi_tanh", "mixture", "linear", "cubic"], "default: svi"),
     "weights": (["spread", "vega", "uniform", "atm", "atm_theta"], "default: spread"),
     "residuals": (["vol", "variance"], "default: vol"),
     "arbitrage": (
@@ -27,6 +27,7 @@ _RANGES = {
 }
 _NUMBERS: dict[str, tuple[type, str]] = {
     "min_quotes": (int, "leave out an expiry with fewer"),
+    "smoothness": (float, "for the mixture: default 1; more is smoother, less is closer"),
     "penalty": (float, "with penalize: the weight of the violations"),
     "restarts": (int, "with ignore: the number of quasi-explicit starts"),
 }

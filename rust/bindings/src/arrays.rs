@@ -17,6 +17,8 @@ use crate::errors::{OrRaise, usage};
 
 pub type Object<'py> = Bound<'py, PyAny>;
 
+pub type Out<'a, 'py> = Option<&'a Object<'py>>;
+pub type Value<'py> = PyResult<Object<'py>>;
 type Array<'py> = Bound<'py, PyArrayDyn<f64>>;
 
 /// From this many points the GIL is released. Taking it back from a busy thread costs

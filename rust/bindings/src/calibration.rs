@@ -4,7 +4,7 @@ use pyo3::prelude::*;
 use volsmith::SmileQuotes;
 use volsmith::arbitrage::KRange;
 use volsmith::calibration::{
-    self, Bounds, FitOptions, GlobalSearch, SliceOptions, SsviModel, Stop,
+    self, Bounds, FitOptions, GlobalSearch, MixtureOptions, SliceOptions, SsviModel, Stop,
 };
 use volsmith::interpolated;
 use volsmith::types::Residuals;
@@ -39,6 +39,14 @@ impl Quotes {
     #[getter]
     fn strikes(&self) -> usize {
         self.0.distinct_strikes()
+    }
+
+    fn with_half_spreads(&self, half_spreads: &Object<'_>) -> PyResult<Self> {
+        self.0
+            .clone()
+            .with_half_spreads(&vector("half_spreads", half_spreads)?)
+            .map(Self)
+            .or_raise()
     }
 
     fn interpolate(&self, cubic: bool) -> PyResult<InterpolatedSmile> {
@@ -129,6 +137,22 @@ fn fit_surface(
 }
 
 #[pyfunction]
+fn fit_mixture(
+    quotes: Vec<Quotes>,
+    curves: [Object<'_>; 2],
+    calendar: bool,
+    robust: bool,
+    smoothness: Option<f64>,
+) -> PyResult<(Surface, &'static str)> {
+    let quotes: Vec<SmileQuotes> = quotes.into_iter().map(|quotes| quotes.0).collect();
+    let mut options = MixtureOptions::default();
+    options.smoothness = smoothness.unwrap_or(options.smoothness);
+    (options.calendar, options.robust) = (calendar, robust);
+    let fit = curves[0].py().detach(|| calibration::fit_mixture(&quotes, options)).or_raise()?;
+    Ok((finished(fit.surface, None, Some(&curves[0]), Some(&curves[1]))?, named(fit.stop)))
+}
+
+#[pyfunction]
 fn repair_slice(py: Python<'_>, smile: RawSvi) -> PyResult<RawSvi> {
     py.detach(|| calibration::repair_slice(&smile.0)).map(RawSvi).or_raise()
 }
@@ -142,6 +166,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Quotes>()?;
     module.add_function(wrap_pyfunction!(calibrate_slice, module)?)?;
     module.add_function(wrap_pyfunction!(fit_surface, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_mixture, module)?)?;
     module.add_function(wrap_pyfunction!(repair_slice, module)?)?;
     module.add_function(wrap_pyfunction!(repair_surface, module)?)
 }

@@ -81,7 +81,9 @@ impl ClosedForm {
             ("simple_power", &[eta, gamma]) => Phi::SimplePower { eta, gamma },
             ("heston", &[lambda]) => Phi::Heston { lambda },
             _ => {
-                return Err(usage("a Phi comes from Phi.power_law, Phi.simple_power or Phi.heston"));
+                return Err(usage(
+                    "a Phi comes from Phi.power_law, Phi.simple_power or Phi.heston",
+                ));
             }
         };
         Ssvi::new(rho, phi).map(Self).or_raise()

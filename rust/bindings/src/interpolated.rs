@@ -4,7 +4,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyTuple, PyType};
 use volsmith::interpolated;
 
-use crate::arrays::{Object, apply_by_row, vector};
+use crate::arrays::{Object, Out, Value, apply_by_row, vector};
 use crate::errors::OrRaise;
 
 /// A baseline smile: total variances `w` at ascending `k`, joined by lines or by a natural spline.
@@ -43,22 +43,13 @@ impl InterpolatedSmile {
 
     /// w(k), which is vol^2 t.
     #[pyo3(signature = (k, out=None))]
-    fn total_variance<'py>(
-        &self,
-        k: &Object<'py>,
-        out: Option<&Object<'py>>,
-    ) -> PyResult<Object<'py>> {
+    fn total_variance<'py>(&self, k: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         apply_by_row(["k"], [k], out, |[k]| Ok(self.0.total_variance(k)))
     }
 
     /// sqrt(w(k) / t).
     #[pyo3(signature = (k, t, out=None))]
-    fn implied_vol<'py>(
-        &self,
-        k: &Object<'py>,
-        t: &Object<'py>,
-        out: Option<&Object<'py>>,
-    ) -> PyResult<Object<'py>> {
+    fn implied_vol<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.implied_vol(k, t))
     }
 

@@ -9,6 +9,7 @@ mod delimited;
 mod errors;
 mod forms;
 mod interpolated;
+mod mixture;
 mod quotes;
 mod raw;
 mod surface;
@@ -19,6 +20,7 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<interpolated::InterpolatedSmile>()?;
+    module.add_class::<mixture::MixtureSmile>()?;
     module.add_class::<raw::RawSvi>()?;
     module.add_class::<surface::Surface>()?;
     american::register(module)?;

@@ -6,7 +6,7 @@ use volsmith::arbitrage::KRange;
 use volsmith::raw::Quantity;
 use volsmith::shift::Shift;
 
-use crate::arrays::{Object, apply};
+use crate::arrays::{Object, Out, Value, apply};
 use crate::errors::OrRaise;
 
 /// The smile w(k) = a + b (rho (k - m) + sqrt((k - m)^2 + sigma^2)), in total variance.
@@ -23,8 +23,8 @@ impl RawSvi {
         quantity: Quantity,
         point: fn(&volsmith::RawSvi, f64) -> f64,
         k: &Object<'py>,
-        out: Option<&Object<'py>>,
-    ) -> PyResult<Object<'py>> {
+        out: Out<'_, 'py>,
+    ) -> Value<'py> {
         apply(
             ["k"],
             [k],
@@ -117,62 +117,49 @@ impl RawSvi {
 
     /// w(k), which is vol^2 t.
     #[pyo3(signature = (k, out=None))]
-    fn total_variance<'py>(
-        &self,
-        k: &Object<'py>,
-        out: Option<&Object<'py>>,
-    ) -> PyResult<Object<'py>> {
+    fn total_variance<'py>(&self, k: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         self.evaluate(Quantity::TotalVariance, volsmith::RawSvi::total_variance, k, out)
     }
 
     /// dw/dk.
     #[pyo3(signature = (k, out=None))]
-    fn w_prime<'py>(&self, k: &Object<'py>, out: Option<&Object<'py>>) -> PyResult<Object<'py>> {
+    fn w_prime<'py>(&self, k: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         self.evaluate(Quantity::WPrime, volsmith::RawSvi::w_prime, k, out)
     }
 
     /// d2w/dk2.
     #[pyo3(signature = (k, out=None))]
-    fn w_double_prime<'py>(
-        &self,
-        k: &Object<'py>,
-        out: Option<&Object<'py>>,
-    ) -> PyResult<Object<'py>> {
+    fn w_double_prime<'py>(&self, k: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         self.evaluate(Quantity::WDoublePrime, volsmith::RawSvi::w_double_prime, k, out)
     }
 
     /// The factor that gives the density its sign: negative where there is butterfly arbitrage.
     #[pyo3(signature = (k, out=None))]
-    fn g<'py>(&self, k: &Object<'py>, out: Option<&Object<'py>>) -> PyResult<Object<'py>> {
+    fn g<'py>(&self, k: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         self.evaluate(Quantity::G, volsmith::RawSvi::g, k, out)
     }
 
     /// The risk-neutral density of ln(S / F) at k.
     #[pyo3(signature = (k, out=None))]
-    fn density<'py>(&self, k: &Object<'py>, out: Option<&Object<'py>>) -> PyResult<Object<'py>> {
+    fn density<'py>(&self, k: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         self.evaluate(Quantity::Density, volsmith::RawSvi::density, k, out)
     }
 
     /// Black's d1 = -k / sqrt(w) + sqrt(w) / 2.
     #[pyo3(signature = (k, out=None))]
-    fn d1<'py>(&self, k: &Object<'py>, out: Option<&Object<'py>>) -> PyResult<Object<'py>> {
+    fn d1<'py>(&self, k: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         self.evaluate(Quantity::D1, volsmith::RawSvi::d1, k, out)
     }
 
     /// Black's d2 = -k / sqrt(w) - sqrt(w) / 2.
     #[pyo3(signature = (k, out=None))]
-    fn d2<'py>(&self, k: &Object<'py>, out: Option<&Object<'py>>) -> PyResult<Object<'py>> {
+    fn d2<'py>(&self, k: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         self.evaluate(Quantity::D2, volsmith::RawSvi::d2, k, out)
     }
 
     /// sqrt(w(k) / t).
     #[pyo3(signature = (k, t, out=None))]
-    fn implied_vol<'py>(
-        &self,
-        k: &Object<'py>,
-        t: &Object<'py>,
-        out: Option<&Object<'py>>,
-    ) -> PyResult<Object<'py>> {
+    fn implied_vol<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         apply(
             ["k", "t"],
             [k, t],

@@ -7,11 +7,12 @@ use pyo3::types::{PyTuple, PyType};
 use volsmith::Slice;
 use volsmith::shift::{Shift, Sticky};
 
-use crate::arrays::{Object, apply, apply_by_row, vector};
+use crate::arrays::{Object, Out, Value, apply, apply_by_row, vector};
 use crate::black;
 use crate::errors::{OrRaise, usage};
 use crate::forms::{ClosedForm, parts};
 use crate::interpolated::InterpolatedSmile;
+use crate::mixture::MixtureSmile;
 use crate::raw::RawSvi;
 
 /// Implied vol as a function of k = ln(strike / forward) and t in years.
@@ -112,6 +113,21 @@ impl Surface {
         )
     }
 
+    /// Joins (t, MixtureSmile) pairs, in ascending t. The rest is as in `from_slices`.
+    #[staticmethod]
+    #[pyo3(signature = (slices, *, forwards=None, discounts=None, calendar=true))]
+    fn from_mixture(
+        slices: &Object<'_>,
+        forwards: Option<&Object<'_>>,
+        discounts: Option<&Object<'_>>,
+        calendar: bool,
+    ) -> PyResult<Self> {
+        let smile = |x: &Object<'_>| Some(x.extract::<MixtureSmile>().ok()?.0);
+        let surface =
+            volsmith::Surface::from_mixture(pairs(&listed(slices)?, "(t, MixtureSmile)", smile)?);
+        finished(surface.or_raise()?.with_calendar(calendar), None, forwards, discounts)
+    }
+
     /// An `Ssvi` or `Essvi` in closed form, from (t, theta) pairs in ascending t.
     ///
     /// theta, the total variance at the money, is "linear" or a monotone "cubic" in t, and the vol
@@ -164,13 +180,14 @@ impl Surface {
         let pair = |(t, slice): &(f64, Slice)| match slice {
             Slice::Svi(smile) => (t, RawSvi(*smile)).into_pyobject(py),
             Slice::Interpolated(smile) => (t, InterpolatedSmile(smile.clone())).into_pyobject(py),
+            Slice::Mixture(smile) => (t, MixtureSmile(smile.clone())).into_pyobject(py),
             other => Err(usage(format!("{other:?} has no Python form"))),
         };
         PyTuple::new(py, self.0.slices().iter().map(pair).collect::<PyResult<Vec<_>>>()?)
     }
 
     /// What the surface is made of: "svi" for raw slices, however they were fitted, "ssvi" for a
-    /// closed form, or "linear" or "cubic".
+    /// closed form, "mixture", or "linear" or "cubic".
     #[getter]
     fn model(&self) -> &'static str {
         self.0.model()
@@ -220,8 +237,8 @@ impl Surface {
         &self,
         k: &Object<'py>,
         t: &Object<'py>,
-        out: Option<&Object<'py>>,
-    ) -> PyResult<Object<'py>> {
+        out: Out<'_, 'py>,
+    ) -> Value<'py> {
         apply(
             ["k", "t"],
             [k, t],
@@ -233,12 +250,7 @@ impl Surface {
 
     /// Black's vol at log-moneyness k.
     #[pyo3(signature = (k, t, out=None))]
-    fn implied_vol<'py>(
-        &self,
-        k: &Object<'py>,
-        t: &Object<'py>,
-        out: Option<&Object<'py>>,
-    ) -> PyResult<Object<'py>> {
+    fn implied_vol<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         apply(
             ["k", "t"],
             [k, t],
@@ -250,12 +262,7 @@ impl Surface {
 
     /// The risk-neutral density of ln(S / F) at k.
     #[pyo3(signature = (k, t, out=None))]
-    fn density<'py>(
-        &self,
-        k: &Object<'py>,
-        t: &Object<'py>,
-        out: Option<&Object<'py>>,
-    ) -> PyResult<Object<'py>> {
+    fn density<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         apply(
             ["k", "t"],
             [k, t],
@@ -265,15 +272,44 @@ impl Surface {
         )
     }
 
+    /// dw/dk.
+    #[pyo3(signature = (k, t, out=None))]
+    fn w_prime<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
+        apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.w_prime(k, t))
+    }
+
+    /// d2w/dk2.
+    #[pyo3(signature = (k, t, out=None))]
+    fn w_double_prime<'py>(
+        &self,
+        k: &Object<'py>,
+        t: &Object<'py>,
+        out: Out<'_, 'py>,
+    ) -> Value<'py> {
+        apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.w_double_prime(k, t))
+    }
+
+    /// dw/dt at fixed k; at an expiry, that just after it.
+    #[pyo3(signature = (k, t, out=None))]
+    fn w_dot<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
+        apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.w_dot(k, t))
+    }
+
+    /// Dupire's local vol, sqrt(w_dot / g); NaN where either is negative, which is arbitrage.
+    #[pyo3(signature = (k, t, out=None))]
+    fn local_vol<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
+        apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.local_vol(k, t))
+    }
+
     /// The forward for delivery at t; an error if the surface has none.
     #[pyo3(signature = (t, out=None))]
-    fn forward<'py>(&self, t: &Object<'py>, out: Option<&Object<'py>>) -> PyResult<Object<'py>> {
+    fn forward<'py>(&self, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         apply_by_row(["t"], [t], out, |[t]| self.0.forward(t))
     }
 
     /// The discount factor to t; 1 if the surface has none.
     #[pyo3(signature = (t, out=None))]
-    fn discount<'py>(&self, t: &Object<'py>, out: Option<&Object<'py>>) -> PyResult<Object<'py>> {
+    fn discount<'py>(&self, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
         apply_by_row(["t"], [t], out, |[t]| self.0.discount(t))
     }
 
@@ -283,8 +319,8 @@ impl Surface {
         &self,
         strike: &Object<'py>,
         t: &Object<'py>,
-        out: Option<&Object<'py>>,
-    ) -> PyResult<Object<'py>> {
+        out: Out<'_, 'py>,
+    ) -> Value<'py> {
         apply_by_row(["strike", "t"], [strike, t], out, |[strike, t]| {
             self.0.vol_at_strike(strike, t)
         })
@@ -297,8 +333,8 @@ impl Surface {
         strike: &Object<'py>,
         t: &Object<'py>,
         kind: &Object<'py>,
-        out: Option<&Object<'py>>,
-    ) -> PyResult<Object<'py>> {
+        out: Out<'_, 'py>,
+    ) -> Value<'py> {
         let sign = black::signs(kind)?;
         apply_by_row(["strike", "t", "kind"], [strike, t, &sign], out, |[strike, t, sign]| {
             self.0.price(strike, t, black::kind(sign))
@@ -306,7 +342,7 @@ impl Surface {
     }
 
     /// Checks the smiles, their order, the times between them and the times after the last.
-    fn check_arbitrage<'py>(this: &Bound<'py, Self>) -> PyResult<Object<'py>> {
+    fn check_arbitrage<'py>(this: &Bound<'py, Self>) -> Value<'py> {
         this.py().import("volsmith.arbitrage")?.call_method1("_check_surface", (this,))
     }
 

@@ -23,6 +23,8 @@ pub mod errors;
 pub mod interpolated;
 pub mod jw;
 mod math;
+pub mod mixture;
+mod priced;
 pub mod raw;
 pub mod shift;
 pub mod ssvi;

@@ -30,6 +30,10 @@ pub struct SmileQuotes {
     pub(crate) k: Vec<f64>,
     pub(crate) vol: Vec<f64>,
     pub(crate) weight: Vec<f64>,
+    /// In vol; zero where there is no spread.
+    pub(crate) half_spread: Vec<f64>,
+    /// Where each quote stood as it was given, and how many were.
+    order: (Vec<usize>, usize),
     pub(crate) residuals: Residuals,
 }
 
@@ -75,6 +79,8 @@ impl SmileQuotes {
             k: sorted(k),
             vol: sorted(vol),
             weight: sorted(weight),
+            half_spread: vec![0.0; order.len()],
+            order: (order, k.len()),
             residuals: Residuals::Vol,
         })
     }
@@ -83,6 +89,22 @@ impl SmileQuotes {
     #[must_use]
     pub fn with_residuals(self, residuals: Residuals) -> Self {
         Self { residuals, ..self }
+    }
+
+    /// Sets half of each bid-ask spread in vol, in the order that the quotes were given. NaN or zero
+    /// is a quote with no spread.
+    pub fn with_half_spreads(self, half_spreads: &[f64]) -> Result<Self> {
+        if half_spreads.len() != self.order.1
+            || half_spreads.iter().any(|&h| h < 0.0 || h == f64::INFINITY)
+        {
+            return Err(Error::Usage(
+                "each quote needs a half spread, finite and not negative".into(),
+            ));
+        }
+        Ok(Self {
+            half_spread: self.order.0.iter().map(|&i| half_spreads[i].max(0.0)).collect(),
+            ..self
+        })
     }
 
     /// The time to expiry, in years.

@@ -3,6 +3,7 @@
 mod butterfly;
 mod calendar;
 mod closed_form;
+mod construction;
 mod family;
 pub mod quotes;
 mod range;

@@ -6,7 +6,7 @@ use super::butterfly::{
 use super::calendar::{CalendarReport, calendar_scan};
 use super::family::{Verdict, prove_blend, prove_shift};
 use super::range::KRange;
-use super::{closed_form, sampled};
+use super::{closed_form, construction, sampled};
 use crate::raw::RawSvi;
 use crate::surface::{Extrapolation, Interpolation, Slice, Surface};
 
@@ -16,7 +16,7 @@ use crate::surface::{Extrapolation, Interpolation, Slice, Surface};
 pub enum Method {
     /// By the sign of a polynomial, in exact arithmetic where rounding could matter.
     Exact,
-    /// It follows from the other verdicts.
+    /// It follows from the other verdicts, or from a mixture's conditions, which are checked exactly.
     ByConstruction,
     /// By bounds that hold over whole ranges.
     IntervalProof,
@@ -64,13 +64,15 @@ impl Surface {
     /// Checks the smiles, their order, and the times before, between and after them.
     pub fn check_arbitrage(&self) -> SurfaceReport {
         let slices = self.slices();
-        let smile = |(_, slice): &(f64, Slice)| match slice.as_svi() {
-            Some(smile) => butterfly_scan(smile, KRange::ALL),
-            None => sampled::butterfly(slice),
+        let smile = |(_, slice): &(f64, Slice)| match slice {
+            Slice::Svi(smile) => butterfly_scan(smile, KRange::ALL),
+            Slice::Mixture(smile) => construction::butterfly(smile),
+            Slice::Interpolated(_) => sampled::butterfly(slice),
         };
-        let order = |pair: &[(f64, Slice)]| match pair[0].1.as_svi().zip(pair[1].1.as_svi()) {
-            Some((early, late)) => calendar_scan(early, late, KRange::ALL),
-            None => sampled::calendar(&pair[0].1, &pair[1].1),
+        let order = |pair: &[(f64, Slice)]| match (&pair[0].1, &pair[1].1) {
+            (Slice::Svi(early), Slice::Svi(late)) => calendar_scan(early, late, KRange::ALL),
+            (Slice::Mixture(early), Slice::Mixture(late)) => construction::calendar(early, late),
+            (early, late) => sampled::calendar(early, late),
         };
         let butterfly: Vec<_> = slices.iter().map(smile).collect();
         let calendar: Option<Vec<_>> =
@@ -94,6 +96,10 @@ impl Surface {
 
     fn methods(&self) -> Methods {
         use Method::{ByConstruction, Exact, IntervalProof, NotChecked, Sampled};
+        if self.is_mixture() {
+            let [slices, before, between, beyond] = [ByConstruction; 4];
+            return Methods { slices, before, between, beyond };
+        }
         let (raw, closed) = (self.slices()[0].1.as_svi().is_some(), self.ssvi().is_some());
         let between = match self.interpolation() {
             Interpolation::Price => ByConstruction,
@@ -140,7 +146,9 @@ impl Surface {
     /// How long a surface that is free at its last expiry stays so.
     fn horizon(&self) -> f64 {
         let (t, last) = &self.slices()[self.slices().len() - 1];
-        let Some(last) = last.as_svi() else { return *t };
+        let Some(last) = last.as_svi() else {
+            return if self.is_mixture() { f64::INFINITY } else { *t };
+        };
         t * match (self.extrapolation(), self.ssvi()) {
             (Extrapolation::Shift, _) => 1.0 + largest_shift(last) / last.atm_total_variance(),
             (Extrapolation::FlatVol, None) => largest_scale(last),

@@ -4,6 +4,7 @@ mod bounds;
 mod constraints;
 mod descent;
 mod least_squares;
+mod mixture;
 mod penalty;
 mod problem;
 mod quasi_explicit;
@@ -18,6 +19,7 @@ mod wings;
 
 pub use bounds::Bounds;
 pub use descent::Stop;
+pub use mixture::{MixtureOptions, fit_mixture};
 pub use penalty::fit_penalised;
 pub use repair::{repair_slice, repair_surface};
 pub use search::GlobalSearch;

@@ -11,12 +11,11 @@ use crate::types::SmileQuotes;
 
 /// A baseline's own points, or 61 out to ten standard deviations, densest near the money.
 fn sample(t: f64, slice: &Slice) -> Result<SmileQuotes> {
-    let k = match slice {
+    let around = |w: f64| (-30..=30).map(|i| w.sqrt() * (f64::from(i) / 10.0).sinh()).collect();
+    let k: Vec<f64> = match slice {
         Slice::Interpolated(smile) => smile.points().0.to_vec(),
-        Slice::Svi(smile) => {
-            let deviation = smile.atm_total_variance().max(0.01 * smile.b * smile.sigma).sqrt();
-            (-30..=30).map(|i| deviation * (f64::from(i) / 10.0).sinh()).collect()
-        }
+        Slice::Svi(smile) => around(smile.atm_total_variance().max(0.01 * smile.b * smile.sigma)),
+        Slice::Mixture(smile) => around(smile.atm_total_variance()),
     };
     let vol: Vec<f64> = k.iter().map(|&k| (slice.shape(k).w / t).sqrt().max(1e-4)).collect();
     SmileQuotes::new(t, &k, &vol, &vec![1.0; k.len()])

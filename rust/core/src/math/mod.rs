@@ -2,6 +2,7 @@
 
 pub mod affine;
 pub mod ball;
+pub mod dense;
 pub mod dyadic;
 pub mod hinge;
 pub mod polynomial;

@@ -2,83 +2,14 @@
 
 use pulp::Arch;
 
-use super::{Extrapolation, Interpolation, Slice, Surface, price_blend};
+use super::Surface;
+use super::point::Point;
 use crate::black::{European, log_moneyness};
-use crate::density::Shape;
 use crate::errors::{Error, Result, all_positive_or_nan, broadcastable, positive_or_nan};
-use crate::raw::{RawSvi, vol};
+use crate::raw::vol;
 use crate::types::OptionKind;
 
-/// A surface at one strike and time.
-enum Point {
-    Smile(Shape),
-    /// The weight of the later price, and the two smiles.
-    Prices(f64, [Shape; 2]),
-}
-
-impl Point {
-    #[inline(always)]
-    fn total_variance(self) -> f64 {
-        match self {
-            Self::Smile(shape) => shape.w,
-            Self::Prices(weight, [early, late]) => {
-                price_blend::total_variance(early.k, weight, [early.w, late.w])
-            }
-        }
-    }
-
-    fn density(self) -> f64 {
-        match self {
-            Self::Smile(shape) => shape.density(),
-            Self::Prices(weight, [early, late]) => {
-                (1.0 - weight) * early.density() + weight * late.density()
-            }
-        }
-    }
-}
-
-impl RawSvi {
-    /// Each parameter a fraction `weight` of the way to `late`.
-    pub(crate) fn towards(&self, late: &Self, weight: f64) -> Self {
-        let (early, late) = (self.parameters(), late.parameters());
-        let [a, b, rho, m, sigma] =
-            std::array::from_fn(|i| early[i] + weight * (late[i] - early[i]));
-        Self { a, b, rho, m, sigma }
-    }
-}
-
 impl Surface {
-    /// Serves every kind of surface. Raw smiles joined in variance have `segments`, which is faster.
-    #[inline(never)]
-    fn point(&self, k: f64, t: f64) -> Point {
-        let j = self.slices.partition_point(|slice| slice.0 <= t);
-        let (from, early) = &self.slices[j.saturating_sub(1)];
-        if j == self.slices.len() && self.extrapolation == Extrapolation::Shift {
-            let shape = early.shape(k);
-            return Point::Smile(Shape {
-                w: shape.w + early.shape(0.0).w * (t - from) / from,
-                ..shape
-            });
-        }
-        if let Some((ssvi, thetas)) = &self.ssvi {
-            return Point::Smile(ssvi.smile(thetas.at(t)).shape(k));
-        }
-        let Some((to, late)) = self.slices.get(j).filter(|_| j > 0) else {
-            return Point::Smile(RawSvi::ZERO.shape(k).towards(early.shape(k), t / from));
-        };
-        let elapsed = (t - from) / (to - from);
-        match (self.interpolation, early, late) {
-            (Interpolation::Price, ..) => {
-                let weight = price_blend::weight(elapsed, [early, late].map(|s| s.shape(0.0).w));
-                Point::Prices(weight, [early.shape(k), late.shape(k)])
-            }
-            (Interpolation::Parameters, Slice::Svi(early), Slice::Svi(late)) => {
-                Point::Smile(early.towards(late, elapsed).shape(k))
-            }
-            _ => Point::Smile(early.shape(k).towards(late.shape(k), elapsed)),
-        }
-    }
-
     /// `w(k, t)`.
     #[inline(always)]
     pub fn total_variance(&self, k: f64, t: f64) -> Result<f64> {
@@ -101,8 +32,33 @@ impl Surface {
         Ok(self
             .segments
             .as_ref()
-            .map_or_else(|| self.point(k, t), |s| Point::Smile(s.shape(k, t)))
+            .map_or_else(|| self.point(k, t), |s| Point::Smile(s.shape(k, t), None))
             .density())
+    }
+
+    /// `dw / dk`.
+    pub fn w_prime(&self, k: f64, t: f64) -> Result<f64> {
+        positive_or_nan("t", t)?;
+        Ok(self.point(k, t).shape().0.w1)
+    }
+
+    /// `d2w / dk2`.
+    pub fn w_double_prime(&self, k: f64, t: f64) -> Result<f64> {
+        positive_or_nan("t", t)?;
+        Ok(self.point(k, t).shape().0.w2)
+    }
+
+    /// `dw / dt` at fixed `k`; at an expiry, that just after it.
+    pub fn w_dot(&self, k: f64, t: f64) -> Result<f64> {
+        positive_or_nan("t", t)?;
+        Ok(self.shape_and_rate(k, t).1)
+    }
+
+    /// Dupire's local vol, `sqrt(w_dot / g)`; NaN where either is negative, which is arbitrage.
+    pub fn local_vol(&self, k: f64, t: f64) -> Result<f64> {
+        positive_or_nan("t", t)?;
+        let (shape, rate) = self.shape_and_rate(k, t);
+        Ok(rate.sqrt() / shape.g().sqrt())
     }
 
     #[inline(always)]
@@ -122,7 +78,7 @@ impl Surface {
                 (k, t),
                 out,
                 #[inline(always)]
-                |shape| measure(Point::Smile(shape)),
+                |shape| measure(Point::Smile(shape, None)),
                 finish,
             );
         } else {

@@ -2,7 +2,7 @@
 
 mod curve;
 mod evaluation;
-mod price_blend;
+mod point;
 mod rules;
 mod segments;
 mod storage;
@@ -11,6 +11,8 @@ mod theta;
 use crate::density::Shape;
 use crate::errors::{Error, Result, positive, require};
 use crate::interpolated::InterpolatedSmile;
+use crate::mixture::MixtureSmile;
+use crate::priced::Priced;
 use crate::raw::RawSvi;
 use crate::ssvi::Ssvi;
 use curve::Curve;
@@ -23,7 +25,7 @@ pub const MAX_SLICES: usize = 10_000;
 /// Within these, no rate of change between expiries overflows.
 const TIMES: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
 
-/// The most points that the interpolated smiles of one surface may have.
+/// The most points that the interpolated smiles or mixtures of one surface may have.
 pub const MAX_POINTS: usize = 500_000;
 
 /// The smile at one expiry.
@@ -34,6 +36,8 @@ pub enum Slice {
     Svi(RawSvi),
     /// Of a baseline.
     Interpolated(InterpolatedSmile),
+    /// Of a lognormal mixture.
+    Mixture(MixtureSmile),
 }
 
 impl Slice {
@@ -41,7 +45,7 @@ impl Slice {
     pub fn as_svi(&self) -> Option<&RawSvi> {
         match self {
             Self::Svi(smile) => Some(smile),
-            Self::Interpolated(_) => None,
+            _ => None,
         }
     }
 
@@ -49,6 +53,21 @@ impl Slice {
         match self {
             Self::Svi(smile) => smile.shape(k),
             Self::Interpolated(smile) => smile.shape(k),
+            Self::Mixture(smile) => smile.at(k).shape().0,
+        }
+    }
+
+    fn priced(&self, k: f64) -> Priced {
+        match self {
+            Self::Mixture(smile) => smile.at(k),
+            other => Priced::of(other.shape(k)),
+        }
+    }
+
+    fn atm_total_variance(&self) -> f64 {
+        match self {
+            Self::Mixture(smile) => smile.atm_total_variance(),
+            other => other.shape(0.0).w,
         }
     }
 }
@@ -92,6 +111,18 @@ impl Surface {
         )
     }
 
+    /// Mixtures are joined by [`Interpolation::Price`]. Before the first, its nodes close in on the
+    /// forward; after the last, its lognormal widens, which is this model's [`Extrapolation::Shift`].
+    pub fn from_mixture(slices: Vec<(f64, MixtureSmile)>) -> Result<Self> {
+        if slices.iter().map(|(_, smile)| smile.nodes.len()).sum::<usize>() > MAX_POINTS {
+            return Err(Error::Usage(format!("a mixture may have at most {MAX_POINTS} nodes")));
+        }
+        Self::joining(
+            slices.into_iter().map(|(t, s)| (t, Slice::Mixture(s))).collect(),
+            Extrapolation::Shift,
+        )
+    }
+
     /// From `(t, theta)` pairs in ascending time. At every time the smile is the closed form at
     /// the interpolated `theta`, which is linear to begin with.
     pub fn from_ssvi(
@@ -120,7 +151,8 @@ impl Surface {
                 .and_then(|()| require(ascends, "t", t, "must be later than the slice before"))
                 .map_err(|error| error.at(index))?;
         }
-        let interpolation = Interpolation::Variance;
+        let by_price = matches!(slices[0].1, Slice::Mixture(_));
+        let interpolation = if by_price { Interpolation::Price } else { Interpolation::Variance };
         let (ssvi, forwards, discounts, segments) = (None, None, None, None);
         Self {
             slices,
@@ -142,6 +174,7 @@ impl Surface {
         let allowed: &[_] = match (&self.ssvi, &raw) {
             (Some(_), _) => &[Linear, Cubic],
             (None, Some(_)) => &[Variance, Price, Parameters],
+            (None, None) if self.is_mixture() => &[Price],
             (None, None) => &[Variance, Price],
         };
         if !allowed.contains(&interpolation) {
@@ -199,7 +232,7 @@ impl Surface {
         &self.slices
     }
 
-    /// The same as raw smiles; `None` for a baseline.
+    /// The same as raw smiles; `None` for a baseline or a mixture.
     pub fn svi_slices(&self) -> Option<Vec<(f64, RawSvi)>> {
         self.slices.iter().map(|(t, slice)| Some((*t, *slice.as_svi()?))).collect()
     }
@@ -210,14 +243,19 @@ impl Surface {
     }
 
     /// What the surface is made of: `"svi"` for raw slices, however they were fitted, `"ssvi"` for
-    /// a closed form, or `"linear"` or `"cubic"`.
+    /// a closed form, `"mixture"`, or `"linear"` or `"cubic"`.
     pub fn model(&self) -> &'static str {
         match &self.slices[0].1 {
             _ if self.ssvi.is_some() => "ssvi",
             Slice::Svi(_) => "svi",
+            Slice::Mixture(_) => "mixture",
             Slice::Interpolated(smile) if smile.is_cubic() => "cubic",
             Slice::Interpolated(_) => "linear",
         }
+    }
+
+    pub(crate) fn is_mixture(&self) -> bool {
+        matches!(self.slices[0].1, Slice::Mixture(_))
     }
 
     /// How neighbouring expiries are joined.

@@ -6,9 +6,10 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Slice, Surface};
+use super::{Extrapolation, Slice, Surface};
 use crate::errors::{Error, Result};
 use crate::interpolated::InterpolatedSmile;
+use crate::mixture::MixtureSmile;
 use crate::raw::RawSvi;
 use crate::ssvi::{Phi, Rho, Ssvi};
 
@@ -57,7 +58,7 @@ macro_rules! entry {
     };
 }
 
-entry!(forward: f64, discount: f64, a: f64, b: f64, rho: f64, m: f64, sigma: f64, theta: f64, k: Vec<f64>, w: Vec<f64>);
+entry!(forward: f64, discount: f64, a: f64, b: f64, rho: f64, m: f64, sigma: f64, theta: f64, k: Vec<f64>, w: Vec<f64>, variance: f64, nodes: Vec<f64>, values: Vec<f64>);
 
 fn needed<T>(name: &str, field: &mut Option<T>) -> Result<T> {
     field.take().ok_or_else(|| Error::Usage(format!("missing field `{name}`")))
@@ -87,11 +88,9 @@ impl Document {
     fn smiles<T>(&mut self, take: impl Fn(&mut Entry) -> Result<T>) -> Result<Vec<(f64, T)>> {
         let smile = |(index, entry): (usize, &mut Entry)| {
             let smile = take(entry).map_err(|error| error.at(index))?;
-            let Entry { a, b, rho, m, sigma, theta, k, w, .. } = entry;
-            if a.or(*b).or(*rho).or(*m).or(*sigma).or(*theta).is_some()
-                || k.is_some()
-                || w.is_some()
-            {
+            let Entry { a, b, rho, m, sigma, theta, k, w, variance, nodes, values, .. } = entry;
+            let numbers = [a, b, rho, m, sigma, theta, variance].iter().any(|x| x.is_some());
+            if numbers || [k, w, nodes, values].iter().any(|x| x.is_some()) {
                 return Err(Error::Usage(format!("slice {index} has fields of another model")));
             }
             Ok((entry.t, smile))
@@ -114,6 +113,14 @@ impl Document {
                 let thetas = self.smiles(|entry| needed("theta", &mut entry.theta))?;
                 Surface::from_ssvi(Ssvi::new(rho, phi)?, thetas, beyond)
             }
+            ("mixture", None) if beyond == Extrapolation::Shift => {
+                let smiles = self.smiles(|e| {
+                    let (nodes, values) =
+                        (needed("nodes", &mut e.nodes)?, needed("values", &mut e.values)?);
+                    MixtureSmile::new(nodes, values, needed("variance", &mut e.variance)?)
+                });
+                Surface::from_mixture(smiles?)
+            }
             ("linear" | "cubic", None) => {
                 let smiles = self.smiles(|e| {
                     InterpolatedSmile::new(
@@ -124,7 +131,9 @@ impl Document {
                 });
                 Surface::from_interpolated(smiles?, beyond)
             }
-            _ => Err(Error::Usage(format!("model {model:?} is unknown, or at odds with `ssvi`"))),
+            _ => Err(Error::Usage(format!(
+                "model {model:?} is unknown, or at odds with the other fields"
+            ))),
         }?;
         if let Some(forwards) = self.column("forward", |slice| slice.forward)? {
             surface = surface.with_forwards(&forwards)?;
@@ -148,6 +157,10 @@ impl Surface {
                 (None, Slice::Svi(smile)) => {
                     let [a, b, rho, m, sigma] = smile.parameters().map(Some);
                     Entry { a, b, rho, m, sigma, ..entry }
+                }
+                (None, Slice::Mixture(smile)) => {
+                    let (nodes, values) = (Some(smile.nodes.clone()), Some(smile.values.clone()));
+                    Entry { variance: Some(smile.variance), nodes, values, ..entry }
                 }
                 (None, Slice::Interpolated(smile)) => {
                     let (k, w) = smile.points();

@@ -1,0 +1,200 @@
+//! Fits one expiry's density to its quotes, above the expiry before it, by Levenberg-Marquardt.
+
+use super::grid::{Grid, smooth_length};
+use super::{Band, MixtureOptions};
+use crate::black::normalised_time_value;
+use crate::calibration::Stop;
+use crate::math::dense::Normal;
+use crate::priced::{Priced, log_kernel};
+
+/// A component further than this from a strike, in its own deviations, has no time value there.
+const REACH: f64 = 9.0;
+/// An error is free up to this share of the half spread, but for a weak pull to the mid.
+const FREE: f64 = 0.8;
+/// The weight of the roughness of the log density at a smoothness of one.
+const ROUGHNESS: f64 = 4.0;
+/// Prices on the discrete part are kept this far above the last expiry's, relatively.
+const GAP: f64 = 1e-4;
+const STEPS: usize = 60;
+
+/// The weights of one stage: of an error inside the band, of one outside it, and of the order.
+type Stage = (f64, f64, f64);
+
+/// The first finds the shape, and the others press the quotes into their bands.
+const STAGES: [Stage; 3] = [(0.02, 0.0, 1e2), (0.3, 10.0, 1e5), (0.3, 300.0, 3e6)];
+const TOLERANCES: [f64; 3] = [3e-2, 1e-2, 2e-3];
+/// The loss at which a quote is half let go, with and without a spread.
+const LOST_QUOTE: f64 = 25.0;
+const LOST_MID: f64 = 100.0;
+
+/// A quote, with the out-of-the-money price at its strike of each component from `first` on.
+struct Line {
+    band: Band,
+    first: usize,
+    prices: Vec<f64>,
+}
+
+pub struct Expiry<'a> {
+    grid: &'a Grid,
+    t: f64,
+    lines: Vec<Line>,
+    /// At each node, the least price on the discrete part.
+    floor: &'a [f64],
+    options: MixtureOptions,
+}
+
+struct Point {
+    heights: Vec<f64>,
+    weights: Vec<f64>,
+    values: Vec<f64>,
+    /// For each line, the error in half spreads, and its derivative in the price.
+    errors: Vec<(f64, f64)>,
+}
+
+impl<'a> Expiry<'a> {
+    pub fn new(
+        grid: &'a Grid,
+        kernel: f64,
+        t: f64,
+        bands: &[Band],
+        floor: &'a [f64],
+        options: MixtureOptions,
+    ) -> Self {
+        let line = |&band: &Band| {
+            let (k, strike, reach) = (band.k, band.k.exp(), kernel * (REACH + kernel));
+            let span = match k >= 0.0 {
+                true => grid.logs.partition_point(|&x| x < k - reach)..grid.logs.len(),
+                false => 0..grid.logs.partition_point(|&x| x < k + reach),
+            };
+            let price = |i: usize| {
+                let (x, node) = (grid.logs[i], grid.nodes[i]);
+                let intrinsic = (if k >= 0.0 { node - strike } else { strike - node }).max(0.0);
+                let near = (k - x).abs() < reach;
+                intrinsic
+                    + if near {
+                        (node * strike).sqrt() * normalised_time_value(k - x, kernel)
+                    } else {
+                        0.0
+                    }
+            };
+            Line { band, first: span.start, prices: span.map(price).collect() }
+        };
+        Self { grid, t, lines: bands.iter().map(line).collect(), floor, options }
+    }
+
+    fn point(&self, mut heights: Vec<f64>) -> Point {
+        let weights = self.grid.weights(&mut heights);
+        let error = |Line { band, first, prices }: &Line| {
+            let price =
+                prices.iter().zip(&weights[*first..]).map(|(p, w)| p * w).sum::<f64>() + 1e-200;
+            let log_price = price.ln() - 0.5 * band.k;
+            let w = Priced { k: band.k, log_price, digital: 0.0, curvature: 0.0 }.total_variance();
+            let vega = (log_kernel(band.k, w) + 0.5 * band.k).exp() * self.t.sqrt();
+            (((w / self.t).sqrt() - band.vol) / band.half_width, 1.0 / (vega * band.half_width))
+        };
+        Point {
+            errors: self.lines.iter().map(error).collect(),
+            values: self.grid.values(&weights),
+            heights,
+            weights,
+        }
+    }
+
+    /// A quote's loss at an error of `r` half spreads, with its slope and a curvature.
+    fn loss(&self, band: &Band, r: f64, (inside, outside, _): Stage) -> [f64; 3] {
+        let (inside, outside) = if band.is_two_sided { (inside, outside) } else { (1.0, 0.0) };
+        let miss = (r.abs() - FREE).max(0.0);
+        let bend = if r.abs() > FREE - 0.05 { outside } else { 0.0 };
+        let loss = 0.5 * (inside * r * r + outside * miss * miss);
+        let (slope, curvature) = (inside * r + outside * miss.copysign(r), inside + bend);
+        if !self.options.robust {
+            return [loss, slope, curvature];
+        }
+        // Cauchy's loss lets go of a quote that cannot be reached without losing others.
+        let scale = if band.is_two_sided { LOST_QUOTE } else { LOST_MID };
+        let trust = 1.0 / (1.0 + loss / scale);
+        [scale * (loss / scale).ln_1p(), trust * slope, trust * curvature]
+    }
+
+    /// The cost at a point. With `normal`, its local model is added there.
+    fn cost(&self, point: &Point, stage: Stage, mut normal: Option<&mut Normal>) -> f64 {
+        let (grid, mut cost) = (self.grid, 0.0);
+        let (sensitivity, mut row) =
+            (grid.sensitivity(&point.weights), vec![0.0; grid.knots.len()]);
+        for (line, &(error, by_price)) in self.lines.iter().zip(&point.errors) {
+            let [loss, slope, curvature] = self.loss(&line.band, error, stage);
+            cost += loss;
+            if let Some(normal) = &mut normal {
+                sensitivity.gradient(
+                    line.first,
+                    line.prices.iter().map(|p| p * by_price),
+                    &mut row,
+                );
+                normal.add(0, &row, slope, curvature);
+            }
+        }
+        for (i, (&value, &floor)) in point.values.iter().zip(self.floor).enumerate() {
+            if floor == 0.0 || value >= floor * (1.0 + 2.0 * GAP) {
+                continue;
+            }
+            // Prices fall off ever faster in the wings, and a given move in vol changes them more.
+            let weight = stage.2 / (1.0 + (self.floor[grid.centre] / floor).ln()).powi(2);
+            let short = ((value / floor).ln() - GAP).min(0.0);
+            cost += 0.5 * weight * short * short;
+            if let Some(normal) = &mut normal {
+                let span = if i > grid.centre { i..grid.nodes.len() } else { 0..i };
+                let payoffs =
+                    grid.nodes[span.clone()].iter().map(|x| (x - grid.nodes[i]).abs() / value);
+                sensitivity.gradient(span.start, payoffs, &mut row);
+                normal.add(0, &row, weight * short, weight);
+            }
+        }
+        for (first, (z, y)) in grid.knots.windows(3).zip(point.heights.windows(3)).enumerate() {
+            let (before, after) = (1.0 / (z[1] - z[0]), 1.0 / (z[2] - z[1]));
+            let turn = after * (y[2] - y[1]) - before * (y[1] - y[0]);
+            let weight = ROUGHNESS * self.options.smoothness * smooth_length(z[1]) / (z[2] - z[0]);
+            cost += 0.5 * weight * turn * turn;
+            if let Some(normal) = &mut normal {
+                normal.add(first, &[before, -before - after, after], weight * turn, weight);
+            }
+        }
+        cost
+    }
+
+    /// The prices on the discrete part at the nodes.
+    pub fn solve(&self) -> (Vec<f64>, Stop) {
+        let mut point = self.point(self.grid.start());
+        let (mut damping, mut stop) = (1.0, Stop::Converged);
+        for (stage, tolerance) in STAGES.into_iter().zip(TOLERANCES) {
+            stop = Stop::StepLimit;
+            'steps: for _ in 0..STEPS {
+                let mut normal = Normal::new(point.heights.len());
+                let cost = self.cost(&point, stage, Some(&mut normal));
+                loop {
+                    let (step, expected) = normal.solve(damping);
+                    if expected.is_nan() || expected < tolerance * cost.min(100.0) + 1e-6 {
+                        stop = Stop::Converged;
+                        break 'steps;
+                    }
+                    let next = self
+                        .point(point.heights.iter().zip(step).map(|(y, step)| y + step).collect());
+                    let ratio = (cost - self.cost(&next, stage, None)) / expected;
+                    damping *= if ratio > 0.6 {
+                        0.25
+                    } else if ratio > 0.1 {
+                        1.0
+                    } else {
+                        6.0
+                    };
+                    damping = damping.max(1e-6);
+                    if ratio > 0.0 {
+                        point = next;
+                        break;
+                    }
+                }
+            }
+            damping = damping.min(1.0);
+        }
+        (point.values, stop)
+    }
+}

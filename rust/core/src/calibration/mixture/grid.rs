@@ -1,0 +1,180 @@
+//! The nodes of one expiry's mixture, and a density on them whose logarithm is piecewise linear.
+//!
+//! The nodes are close enough for the lognormal to hide them everywhere. The knots of the
+//! logarithm, which are the unknowns, thin out in the wings.
+
+/// The spacing of the nodes at the money and in the wings, in deviations of the lognormal.
+const SPACINGS: (f64, f64) = (0.45, 1.3);
+/// Past this many nodes on a side, the spacing grows geometrically.
+const MANY_NODES: usize = 400;
+/// The spacing of the knots in `asinh(z / CORE)`, for `z` in deviations of the smile.
+const KNOT_STEP: f64 = 0.13;
+const CORE: f64 = 1.5;
+/// No weight is further below the largest than this, in logarithms.
+const DEEPEST: f64 = 300.0;
+
+pub struct Grid {
+    /// `ln X`, ascending, with zero at `centre`.
+    pub logs: Vec<f64>,
+    pub nodes: Vec<f64>,
+    pub centre: usize,
+    /// In deviations of the smile.
+    pub knots: Vec<f64>,
+    /// For each node: the knot below it, and the share of the knot above.
+    cells: Vec<(usize, f64)>,
+    widths: Vec<f64>,
+    unit: f64,
+}
+
+/// How far the density is smooth around `z`.
+pub fn smooth_length(z: f64) -> f64 {
+    (z / CORE).hypot(1.0)
+}
+
+impl Grid {
+    /// Reaches past `low < 0 < high`, for a smile of deviation `unit` and a lognormal of `kernel`.
+    pub fn new((low, high): (f64, f64), unit: f64, kernel: f64) -> Self {
+        let outwards = |reach: f64| {
+            let (mut logs, mut x) = (Vec::new(), 0.0);
+            while x <= reach {
+                let spacing = (SPACINGS.0 * smooth_length(x / unit)).min(SPACINGS.1);
+                x += kernel * spacing * 1.05f64.powi(logs.len().saturating_sub(MANY_NODES) as i32);
+                logs.push(x);
+            }
+            logs
+        };
+        let mut logs: Vec<f64> = outwards(-low).into_iter().rev().map(|x| -x).collect();
+        let centre = logs.len();
+        logs.push(0.0);
+        logs.extend(outwards(high));
+        let last = logs.len() - 1;
+        let [from, to] = [logs[0], logs[last]].map(|x| (x / (CORE * unit)).asinh());
+        let count = ((to - from) / KNOT_STEP).ceil().clamp(4.0, 90.0) as usize;
+        let knots: Vec<f64> = (0..=count)
+            .map(|i| CORE * (from + (to - from) * i as f64 / count as f64).sinh())
+            .collect();
+        let cell = |&x: &f64| {
+            let below = knots.partition_point(|&knot| knot <= x / unit).clamp(1, count) - 1;
+            (below, (x / unit - knots[below]) / (knots[below + 1] - knots[below]))
+        };
+        let widths = (0..=last).map(|i| logs[(i + 1).min(last)] - logs[i.max(1) - 1]).collect();
+        let (cells, nodes) =
+            (logs.iter().map(cell).collect(), logs.iter().map(|x| x.exp()).collect());
+        Self { logs, nodes, centre, knots, cells, widths, unit }
+    }
+
+    /// Heights with tails heavy enough to give every quote a price. For a wide smile they are
+    /// closer to lognormal, or the far right would hold all of the mean.
+    pub fn start(&self) -> Vec<f64> {
+        let lognormal = self.unit.powi(2) / (4.0 + self.unit.powi(2));
+        let height = |z: f64| {
+            let heavy = 3.0 * (0.25 * z * z).ln_1p() + 0.1 * z.abs();
+            -(1.0 - lognormal) * heavy - 0.5 * lognormal * z * z
+        };
+        self.knots.iter().map(|z| height(z + 0.5 * self.unit)).collect()
+    }
+
+    /// The weights for a log density of `heights` at the knots, which is first tilted by a straight
+    /// line so that the mean of `X` is one. They are NaN if no such line is found.
+    pub fn weights(&self, heights: &mut [f64]) -> Vec<f64> {
+        for _ in 0..60 {
+            let top = heights.iter().fold(f64::MIN, |top, &height| top.max(height));
+            heights.iter_mut().for_each(|height| *height -= top);
+            let weight = |(&(below, share), width): (&(usize, f64), &f64)| {
+                width
+                    * (heights[below] + share * (heights[below + 1] - heights[below]))
+                        .max(-DEEPEST)
+                        .exp()
+            };
+            let weights: Vec<f64> = self.cells.iter().zip(&self.widths).map(weight).collect();
+            // The put and the call at the forward must agree. Each is a sum of exponentials in the tilt.
+            let [put, call] = [0..self.centre, self.centre + 1..weights.len()].map(|side| {
+                let terms = side.map(|i| (weights[i] * (self.nodes[i] - 1.0).abs(), self.logs[i]));
+                terms.fold((0.0, 0.0), |sum, (term, x)| (sum.0 + term, sum.1 + term * x))
+            });
+            let imbalance = (put.0 / call.0).ln();
+            if imbalance.abs() < 1e-11 {
+                let total: f64 = weights.iter().sum();
+                return weights.iter().map(|weight| weight / total).collect();
+            }
+            let tilt = self.unit * imbalance / (call.1 / call.0 - put.1 / put.0);
+            heights.iter_mut().zip(&self.knots).for_each(|(height, z)| *height += tilt * z);
+        }
+        vec![f64::NAN; self.nodes.len()]
+    }
+
+    /// The out-of-the-money price on `X` at each node, summed from the ends so nothing cancels.
+    pub fn values(&self, weights: &[f64]) -> Vec<f64> {
+        let (mut values, mut beyond) = (vec![0.0; weights.len()], 0.0);
+        for i in (self.centre..weights.len() - 1).rev() {
+            beyond += weights[i + 1];
+            values[i] = values[i + 1] + beyond * (self.nodes[i + 1] - self.nodes[i]);
+        }
+        beyond = 0.0;
+        for i in 1..=self.centre {
+            beyond += weights[i - 1];
+            values[i] = values[i - 1] + beyond * (self.nodes[i] - self.nodes[i - 1]);
+        }
+        values
+    }
+
+    /// The gradient in the heights of `sum(weight * payoff)`, before mass and mean are restored,
+    /// for payoffs that begin at node `first`. Also that sum.
+    fn spread(
+        &self,
+        weights: &[f64],
+        first: usize,
+        payoffs: impl Iterator<Item = f64>,
+        row: &mut [f64],
+    ) -> f64 {
+        row.fill(0.0);
+        let mut total = 0.0;
+        for ((payoff, weight), &(below, share)) in
+            payoffs.zip(&weights[first..]).zip(&self.cells[first..])
+        {
+            let term = payoff * weight;
+            row[below] += term * (1.0 - share);
+            row[below + 1] += term * share;
+            total += term;
+        }
+        total
+    }
+
+    pub fn sensitivity<'a>(&'a self, weights: &'a [f64]) -> Sensitivity<'a> {
+        let [mut mass, mut mean] = [(); 2].map(|()| vec![0.0; self.knots.len()]);
+        self.spread(weights, 0, std::iter::repeat(1.0), &mut mass);
+        self.spread(weights, 0, self.nodes.iter().map(|node| node - 1.0), &mut mean);
+        let [centre, by_tilt] = [&mass, &mean].map(|row| self.moment(row));
+        Sensitivity {
+            grid: self,
+            weights,
+            mass,
+            tilt: mean.iter().map(|x| x / by_tilt).collect(),
+            centre,
+        }
+    }
+
+    fn moment(&self, row: &[f64]) -> f64 {
+        row.iter().zip(&self.knots).map(|(x, z)| x * z).sum()
+    }
+}
+
+/// Gradients of expectations in the heights, with the mass and the mean held at one.
+pub struct Sensitivity<'a> {
+    grid: &'a Grid,
+    weights: &'a [f64],
+    mass: Vec<f64>,
+    tilt: Vec<f64>,
+    centre: f64,
+}
+
+impl Sensitivity<'_> {
+    /// Fills `row`, for payoffs that begin at node `first`.
+    pub fn gradient(&self, first: usize, payoffs: impl Iterator<Item = f64>, row: &mut [f64]) {
+        let value = self.grid.spread(self.weights, first, payoffs, row);
+        let by_tilt = self.grid.moment(row) - value * self.centre;
+        for ((entry, mass), tilt) in row.iter_mut().zip(&self.mass).zip(&self.tilt) {
+            *entry -= value * mass + by_tilt * tilt;
+        }
+    }
+}

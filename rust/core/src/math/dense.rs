@@ -1,0 +1,114 @@
+//! Small dense least squares, by the normal equations.
+
+use pulp::Arch;
+
+use super::simd;
+
+/// The lower triangle of a symmetric matrix, row by row, and a right-hand side.
+#[derive(Clone, Debug)]
+pub struct Normal {
+    matrix: Vec<f64>,
+    right: Vec<f64>,
+    /// Rows that are not in `matrix` yet. Four at a time cost little more than one.
+    pending: Vec<f64>,
+}
+
+#[inline(always)]
+fn add_scaled(sum: &mut [f64], factor: f64, x: &[f64]) {
+    sum.iter_mut().zip(x).for_each(|(sum, x)| *sum += factor * x);
+}
+
+impl Normal {
+    pub fn new(size: usize) -> Self {
+        Self { matrix: vec![0.0; size * size], right: vec![0.0; size], pending: Vec::new() }
+    }
+
+    /// Adds `curvature (row . x)^2 / 2 + slope (row . x)`, for a row that begins at `first`.
+    pub fn add(&mut self, first: usize, row: &[f64], slope: f64, curvature: f64) {
+        let size = self.right.len();
+        add_scaled(&mut self.right[first..], -slope, row);
+        if row.len() == size {
+            let root = curvature.sqrt();
+            return self.pending.extend(row.iter().map(|entry| root * entry));
+        }
+        for (i, &entry) in row.iter().enumerate() {
+            let start = (first + i) * size + first;
+            add_scaled(&mut self.matrix[start..=start + i], curvature * entry, row);
+        }
+    }
+
+    fn absorb_pending(&mut self) {
+        let (size, mut rows) = (self.right.len(), std::mem::take(&mut self.pending));
+        rows.resize(rows.len().next_multiple_of(4 * size), 0.0);
+        simd::run(
+            Arch::new(),
+            #[inline(always)]
+            || {
+                for four in rows.chunks_exact(4 * size) {
+                    let [p, q, r, s] = [0, 1, 2, 3].map(|n| &four[n * size..][..size]);
+                    for (i, line) in self.matrix.chunks_exact_mut(size).enumerate() {
+                        // Running on into the unused triangle keeps the loop in whole vectors.
+                        let (a, b, c, d, end) =
+                            (p[i], q[i], r[i], s[i], size.min((i + 1).next_multiple_of(8)));
+                        for ((((sum, p), q), r), s) in
+                            line[..end].iter_mut().zip(p).zip(q).zip(r).zip(s)
+                        {
+                            *sum += (a * p + b * q) + (c * r + d * s);
+                        }
+                    }
+                }
+            },
+        );
+    }
+
+    /// The minimiser with `damping` added to the diagonal, and the gain that the model expects.
+    pub fn solve(&mut self, damping: f64) -> (Vec<f64>, f64) {
+        self.absorb_pending();
+        let (size, mut matrix, mut x) = (self.right.len(), self.matrix.clone(), self.right.clone());
+        // Elimination from the last unknown up works on whole rows of the lower triangle.
+        simd::run(
+            Arch::new(),
+            #[inline(always)]
+            || {
+                for last in (0..size).rev() {
+                    let (above, row) = matrix.split_at_mut(last * size);
+                    row[last] =
+                        row[last].max(0.0) + damping + 1e-14 * self.matrix[last * (size + 1)];
+                    for i in 0..last {
+                        let factor = -row[i] / row[last];
+                        add_scaled(&mut above[i * size..=i * (size + 1)], factor, row);
+                        x[i] += factor * x[last];
+                    }
+                }
+            },
+        );
+        for (i, row) in matrix.chunks(size).enumerate() {
+            x[i] = (x[i] - row.iter().zip(&x[..i]).map(|(a, x)| a * x).sum::<f64>()) / row[i];
+        }
+        let gain =
+            x.iter().zip(&self.right).map(|(x, right)| 0.5 * x * (right + damping * x)).sum();
+        (x, gain)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn recovers_the_solution_of_consistent_equations() {
+        let (truth, mut normal) = ([1.0, -2.0, 0.5, 3.0], Normal::new(4));
+        let rows: [(usize, &[f64]); 5] = [
+            (0, &[2.0, 1.0, 0.0, 1.0]),
+            (1, &[1.0, -1.0]),
+            (2, &[3.0, 1.0]),
+            (0, &[1.0]),
+            (1, &[1.0, 4.0, -2.0]),
+        ];
+        for (first, row) in rows {
+            let value: f64 = row.iter().zip(&truth[first..]).map(|(a, x)| a * x).sum();
+            normal.add(first, row, -value, 1.0);
+        }
+        assert!(normal.solve(0.0).0.iter().zip(truth).all(|(x, truth)| (x - truth).abs() < 1e-11));
+    }
+}

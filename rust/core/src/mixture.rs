@@ -1,0 +1,150 @@
+//! A smile that is a mixture of lognormal laws, after Buehler and others, *SANOS* (2026).
+//!
+//! In units of the forward, `S = X L`: a discrete `X` of mean one, times an independent lognormal
+//! `L` of mean one. `X` is stored as the prices of its own out-of-the-money options at its nodes.
+//! Its weights are the kinks of those prices, so they sum to one and have mean one exactly,
+//! whatever the numbers are.
+
+use crate::errors::{Error, Result, positive_or_nan, require};
+use crate::priced::{Priced, log_kernel, over_kernel, side};
+use crate::raw::vol;
+
+/// Components that could add less than this share of a price are left out of it.
+const NEGLIGIBLE: f64 = 1e-18;
+
+/// One expiry of a mixture surface.
+#[derive(Clone, Debug, PartialEq)]
+pub struct MixtureSmile {
+    pub(crate) nodes: Vec<f64>,
+    pub(crate) values: Vec<f64>,
+    pub(crate) variance: f64,
+    logs: Vec<f64>,
+    weights: Vec<f64>,
+    atm_total_variance: f64,
+}
+
+impl MixtureSmile {
+    /// `nodes` ascend and include 1. `values` are the out-of-the-money prices on `X` there, zero at
+    /// both ends. `variance` is that of `ln L`. Values that are not convex are allowed; they give
+    /// negative weights, which the surface's report shows.
+    pub fn new(nodes: Vec<f64>, values: Vec<f64>, variance: f64) -> Result<Self> {
+        if nodes.len() != values.len() || !nodes.contains(&1.0) {
+            return Err(Error::Usage("nodes must include 1, and have a value each".into()));
+        }
+        require(
+            (1e-30..1e3).contains(&variance),
+            "variance",
+            variance,
+            "must be from 1e-30 to 1000",
+        )?;
+        for (i, (&node, &value)) in nodes.iter().zip(&values).enumerate() {
+            let ascends = (1e-100..1e100).contains(&node) && (i == 0 || node > nodes[i - 1]);
+            let most = if i == 0 || i + 1 == nodes.len() { 0.0 } else { 1.0 };
+            let rule = "must be from 0 to 1, and 0 at the first and last node";
+            require(
+                ascends,
+                "node",
+                node,
+                "must be from 1e-100 to 1e100, and above the one before",
+            )
+            .and_then(|()| require((0.0..=most).contains(&value), "value", value, rule))
+            .map_err(|error| error.at(i))?;
+        }
+        let logs = nodes.iter().map(|node| node.ln()).collect();
+        let mut smile =
+            Self { nodes, values, variance, logs, weights: Vec::new(), atm_total_variance: 0.0 };
+        let kink =
+            |i: usize| smile.slope(i + 1) - smile.slope(i) + f64::from(smile.nodes[i] == 1.0);
+        smile.weights = (0..smile.nodes.len()).map(kink).collect();
+        smile.atm_total_variance = smile.total_variance(0.0);
+        Ok(smile)
+    }
+
+    /// The nodes, the values, and the variance.
+    pub fn parts(&self) -> (&[f64], &[f64], f64) {
+        (&self.nodes, &self.values, self.variance)
+    }
+
+    /// The probability of each node.
+    pub fn weights(&self) -> &[f64] {
+        &self.weights
+    }
+
+    /// `w(0)`.
+    pub fn atm_total_variance(&self) -> f64 {
+        self.atm_total_variance
+    }
+
+    /// Of the values, just below node `i`.
+    fn slope(&self, i: usize) -> f64 {
+        if i == 0 || i == self.nodes.len() {
+            return 0.0;
+        }
+        (self.values[i] - self.values[i - 1]) / (self.nodes[i] - self.nodes[i - 1])
+    }
+
+    /// The out-of-the-money price on `X` at `strike`, which lies just below node `above`.
+    fn discrete_in(&self, above: usize, strike: f64) -> f64 {
+        if above == 0 || above == self.nodes.len() {
+            return 0.0;
+        }
+        let (low, high) = (self.nodes[above - 1], self.nodes[above]);
+        (self.values[above - 1] * (high - strike) + self.values[above] * (strike - low))
+            / (high - low)
+    }
+
+    /// The out-of-the-money price on `X`.
+    pub(crate) fn discrete(&self, strike: f64) -> f64 {
+        self.discrete_in(self.nodes.partition_point(|&node| node <= strike), strike)
+    }
+
+    /// With `X - 1` multiplied by `spread`, and `variance` for that of `ln L`.
+    ///
+    /// A price is that on `X` plus each component's time value, which is small away from `k`.
+    pub(crate) fn priced(&self, k: f64, spread: f64, variance: f64) -> Priced {
+        let place = |log: f64| if spread == 1.0 { log } else { (spread * log.exp_m1()).ln_1p() };
+        let above = self.logs.partition_point(|&log| place(log) <= k);
+        let strike = if spread == 1.0 { k.exp() } else { 1.0 + k.exp_m1() / spread };
+        let discrete = (spread * self.discrete_in(above, strike)).max(0.0).ln() - 0.5 * k;
+        let exponent = |x: f64| 0.5 * x + log_kernel(k - x, variance);
+        let neighbours = [above.max(1) - 1, above.min(self.logs.len() - 1)];
+        let scale =
+            neighbours.map(|i| exponent(place(self.logs[i]))).into_iter().fold(discrete, f64::max);
+        let (mut price, mut curvature, deviation) =
+            ((discrete - scale).exp(), 0.0, variance.sqrt());
+        let beyond = -side(k) * self.slope(above);
+        let mut digital = if beyond == 0.0 { 0.0 } else { beyond * (0.5 * k - scale).exp() };
+        let mut add = |i: usize| {
+            let x = place(self.logs[i]);
+            let (size, (own_price, own_digital)) =
+                ((exponent(x) - scale).exp(), over_kernel(k - x, deviation));
+            price += self.weights[i] * size * own_price;
+            digital += self.weights[i] * size * own_digital * side(k) * side(k - x);
+            curvature += self.weights[i] * size;
+            size > NEGLIGIBLE * curvature.abs()
+        };
+        let _ = (0..above).rev().all(&mut add);
+        let _ = (above..self.logs.len()).all(&mut add);
+        Priced {
+            k,
+            log_price: scale + price.ln(),
+            digital: digital / price,
+            curvature: curvature / (deviation * price),
+        }
+    }
+
+    pub(crate) fn at(&self, k: f64) -> Priced {
+        self.priced(k, 1.0, self.variance)
+    }
+
+    /// `w(k)`.
+    pub fn total_variance(&self, k: f64) -> f64 {
+        self.at(k).total_variance()
+    }
+
+    /// `sqrt(w(k) / t)`.
+    pub fn implied_vol(&self, k: f64, t: f64) -> Result<f64> {
+        positive_or_nan("t", t)?;
+        Ok(vol(self.total_variance(k), t))
+    }
+}
