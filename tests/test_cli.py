@@ -97,7 +97,8 @@ def test_check_exits_with_one_on_arbitrage(run, tmp_path):
             {"arbitrage": "penalize", "penalty": 5, "penalty_range": (-1, 1)},
         ),
         (
-            "--arbitrage ignore --bound a=0,inf --restarts 0 --starts -0.041,0.1331,0.306,0.3586,0.4153",
+            "--arbitrage ignore --bound a=0,inf --restarts 0 "
+            "--starts -0.041,0.1331,0.306,0.3586,0.4153",
             {},
             {"arbitrage": "ignore", "bounds": {"a": (0, None)}, "restarts": 0, "starts": VOGT},
         ),

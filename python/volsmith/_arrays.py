@@ -35,7 +35,7 @@ def vector(name: str, value: object) -> Floats:
     array = floats(name, value)
     if array.ndim != 1:
         raise VolsmithError(f"{name} must have one dimension, not the shape {array.shape}")
-    return np.require(array, requirements="CA")
+    return np.require(array, requirements=["C", "A"])
 
 
 def broadcast(names: Sequence[str], values: Sequence[object]) -> list[float | Floats]:
@@ -47,7 +47,7 @@ def broadcast(names: Sequence[str], values: Sequence[object]) -> list[float | Fl
         shapes = ", ".join(f"{n} {a.shape}" for n, a in zip(names, arrays, strict=True) if a.ndim)
         raise VolsmithError(f"the shapes do not broadcast together: {shapes}") from None
     return [
-        np.require(np.broadcast_to(array, shape), requirements="CA") if array.ndim else float(array)
+        np.require(np.broadcast_to(array, shape), requirements=["C", "A"]) if array.ndim else float(array)
         for array in arrays
     ]
 

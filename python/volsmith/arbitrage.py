@@ -130,8 +130,8 @@ class ArbitrageReport:
     `between` have one for each pair of neighbours. Without `calendar_checked`, each expiry has its
     own underlying and `calendar` is empty.
 
-    Of a mixture, the entries describe its conditions: `min_g` is the least weight, `min_gap` the least
-    rise of a value, and `intervals` the nodes at fault.
+    Of a mixture, the entries describe its conditions: `min_g` is the least weight, `min_gap` the
+    least rise of a value, and `intervals` the nodes at fault.
     """
 
     is_free: bool
@@ -147,7 +147,7 @@ class ArbitrageReport:
 
     @property
     def methods(self) -> dict[str, str]:
-        """For each part: "exact", "by construction", "interval proof", "sampled" or "not checked"."""
+        """Each is "exact", "by construction", "interval proof", "sampled" or "not checked"."""
         slices, before, between, beyond = self._methods
         calendar = slices if self.calendar_checked else "not checked"
         return {
