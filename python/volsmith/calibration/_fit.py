@@ -63,7 +63,7 @@ def fit(
         calendar: False is for VIX and commodities, where each expiry has its own underlying.
         arbitrage: "enforce"; or for "svi" only, "penalize" it, or "ignore" it in separate slices.
         interpolation: "variance", "price" or "parameters" as in `Surface.from_slices`; for the
-            closed forms "ssvi" and "essvi_tanh", "mixture", "linear" or "cubic" as in `Surface.from_ssvi`.
+            closed forms "ssvi" and "essvi_tanh", "linear" or "cubic" as in `Surface.from_ssvi`.
         t_range: The least and greatest t to fit.
         k_range: The least and greatest k to fit.
         k_widening: Added to the ends of `k_range`, or to zero, after multiplying by sqrt(t).
