@@ -1,7 +1,7 @@
 """Times evaluation and fitting beside peers, in CPU time, as the best of alternating rounds.
 
-    pip install stochastic-rs
-    python benches/speed.py CHAIN
+pip install stochastic-rs
+python benches/speed.py CHAIN
 """
 
 import math
@@ -61,7 +61,11 @@ def main(path: str) -> None:
     race("smile / NumPy", lambda: smile.total_variance(k, out), lambda: svi(k, *parameters), 200)
     race("surface / NumPy", lambda: ours(k, t, out), surface_in_numpy, 20)
     race("point / stochastic-rs", lambda: ours(-0.05, 0.4), lambda: theirs(-0.05, 0.4), 50_000)
-    race("svi fit / stochastic-rs", lambda: vs.fit(chain, weights="uniform", robust=False), separate_slices)
+    race(
+        "svi fit / stochastic-rs",
+        lambda: vs.fit(chain, weights="uniform", robust=False),
+        separate_slices,
+    )
     race("mixture fit / stochastic-rs", lambda: vs.fit(chain, "mixture"), separate_slices)
 
 

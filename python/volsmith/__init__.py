@@ -23,6 +23,7 @@ from .errors import (
 )
 
 if _TYPE_CHECKING:
+    from ._greeks import Greeks
     from .arbitrage import (
         ArbitrageReport,
         ButterflyReport,
@@ -49,6 +50,7 @@ __all__ = [
     "FitResult",
     "FormatError",
     "GlobalSearch",
+    "Greeks",
     "InterpolatedSmile",
     "InvalidValueError",
     "MixtureSmile",
@@ -78,6 +80,7 @@ __all__ = [
 
 # A pricer that only loads a surface does not pay for importing the readers or the fitter.
 _HOMES = {
+    "_greeks": "Greeks",
     "arbitrage": "ArbitrageReport ButterflyReport CalendarReport DensityReport "
     "butterfly_scan calendar_scan density_report",
     "calibration": "FitResult GlobalSearch calibrate_slice fit repair",

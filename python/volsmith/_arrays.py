@@ -47,7 +47,9 @@ def broadcast(names: Sequence[str], values: Sequence[object]) -> list[float | Fl
         shapes = ", ".join(f"{n} {a.shape}" for n, a in zip(names, arrays, strict=True) if a.ndim)
         raise VolsmithError(f"the shapes do not broadcast together: {shapes}") from None
     return [
-        np.require(np.broadcast_to(array, shape), requirements=["C", "A"]) if array.ndim else float(array)
+        np.require(np.broadcast_to(array, shape), requirements=["C", "A"])
+        if array.ndim
+        else float(array)
         for array in arrays
     ]
 

@@ -72,17 +72,17 @@ fn method(method: Method) -> &'static str {
 
 /// The proofs begin with that for the times before the first expiry.
 #[pyfunction]
-fn check_surface(py: Python<'_>, surface: &Surface) -> Checked {
-    let report = py.detach(|| surface.0.check_arbitrage());
+fn check_surface(py: Python<'_>, surface: &Surface) -> PyResult<Checked> {
+    let report = crate::long::run(py, || Ok(surface.0.check_arbitrage()))?;
     let methods = report.methods;
-    (
+    Ok((
         report.is_free,
         report.free_until,
         report.butterfly.into_iter().map(butterfly).collect(),
         report.calendar.into_iter().flatten().map(calendar).collect(),
         [report.before].into_iter().chain(report.between).map(proof).collect(),
         [methods.slices, methods.before, methods.between, methods.beyond].map(method),
-    )
+    ))
 }
 
 /// `(mass, mean, negative_mass, intervals)`

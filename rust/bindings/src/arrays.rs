@@ -14,6 +14,7 @@ use pyo3::types::{PyFloat, PyTuple};
 use volsmith::Result;
 
 use crate::errors::{OrRaise, usage};
+use crate::long;
 
 pub type Object<'py> = Bound<'py, PyAny>;
 
@@ -23,7 +24,7 @@ type Array<'py> = Bound<'py, PyArrayDyn<f64>>;
 
 /// From this many points the GIL is released. Taking it back from a busy thread costs
 /// milliseconds, so short work keeps it.
-const LONG: usize = 1 << 15;
+const LONG: usize = 1 << 14;
 
 #[derive(Clone, Copy)]
 enum Column<'a, 'py> {
@@ -126,7 +127,7 @@ fn apply_to_arrays<'py, const N: usize>(
         let target = unsafe { target.as_slice_mut() }?;
         match target.len() {
             ..LONG => kernel(inputs, target).or_raise(),
-            _ => py.detach(|| kernel(inputs, target)).or_raise(),
+            _ => long::run(py, || kernel(inputs, target)),
         }
     };
     let usable = |array: &&Array<'py>| {
@@ -162,6 +163,9 @@ pub fn apply_by_row<'py, const N: usize>(
         // Results are held back until every row has passed, so an error leaves `out` as it was.
         let mut results = Vec::with_capacity(out.len());
         for row in 0..out.len() {
+            if row % 16 == 15 && volsmith::interrupt::requested() {
+                return Ok(());
+            }
             let value = point(inputs.map(|column| column[row.min(column.len() - 1)]));
             results.push(value.map_err(|error| if out.len() > 1 { error.at(row) } else { error })?);
         }

@@ -12,6 +12,7 @@ use volsmith::types::Residuals;
 use crate::arrays::{Object, vector};
 use crate::errors::{OrRaise, usage};
 use crate::interpolated::InterpolatedSmile;
+use crate::long;
 use crate::raw::RawSvi;
 use crate::surface::{Surface, finished};
 
@@ -97,7 +98,7 @@ fn calibrate_slice(
     options.restarts = request.restarts.unwrap_or(options.restarts);
     options.search =
         request.search.map(|(rmse, max_error, seed)| GlobalSearch { rmse, max_error, seed });
-    let fit = py.detach(|| calibration::calibrate_slice(&quotes.0, &options)).or_raise()?;
+    let fit = long::run(py, || calibration::calibrate_slice(&quotes.0, &options))?;
     Ok((RawSvi(fit.smile), named(fit.stop), fit.searched))
 }
 
@@ -123,14 +124,13 @@ fn fit_surface(
         "essvi" => Some(SsviModel::Free),
         _ => return Err(usage(format!("the core fits no model {model:?}"))),
     };
-    let fit = curves[0].py().detach(|| match (reduced, penalty) {
+    let fit = long::run(curves[0].py(), || match (reduced, penalty) {
         (Some(model), _) => calibration::fit_ssvi(&quotes, options, model),
         (None, None) => calibration::fit_surface(&quotes, options),
         (None, Some([weight, low, high])) => {
             calibration::fit_penalised(&quotes, options, weight, KRange::new(low, high)?)
         }
-    });
-    let fit = fit.or_raise()?;
+    })?;
     // eSSVI can fall back on the closed form of SSVI, which has other rules between expiries.
     let interpolation = interpolation.filter(|_| model != "essvi" || fit.surface.ssvi().is_none());
     Ok((finished(fit.surface, interpolation, Some(&curves[0]), Some(&curves[1]))?, named(fit.stop)))
@@ -148,18 +148,18 @@ fn fit_mixture(
     let mut options = MixtureOptions::default();
     options.smoothness = smoothness.unwrap_or(options.smoothness);
     (options.calendar, options.robust) = (calendar, robust);
-    let fit = curves[0].py().detach(|| calibration::fit_mixture(&quotes, options)).or_raise()?;
+    let fit = long::run(curves[0].py(), || calibration::fit_mixture(&quotes, options))?;
     Ok((finished(fit.surface, None, Some(&curves[0]), Some(&curves[1]))?, named(fit.stop)))
 }
 
 #[pyfunction]
 fn repair_slice(py: Python<'_>, smile: RawSvi) -> PyResult<RawSvi> {
-    py.detach(|| calibration::repair_slice(&smile.0)).map(RawSvi).or_raise()
+    long::run(py, || calibration::repair_slice(&smile.0)).map(RawSvi)
 }
 
 #[pyfunction]
 fn repair_surface(py: Python<'_>, surface: &Surface) -> PyResult<Surface> {
-    py.detach(|| calibration::repair_surface(&surface.0)).map(Surface).or_raise()
+    long::run(py, || calibration::repair_surface(&surface.0)).map(Surface)
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -1,15 +1,19 @@
 //! `volsmith._core`: converts arguments, makes one call into the core, and maps its error.
 
 mod american;
+mod analytics;
 mod arbitrage;
 mod arrays;
 mod black;
 mod calibration;
 mod delimited;
 mod errors;
+mod evaluation;
 mod forms;
 mod interpolated;
+mod long;
 mod mixture;
+mod native;
 mod quotes;
 mod raw;
 mod surface;
@@ -24,6 +28,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<raw::RawSvi>()?;
     module.add_class::<surface::Surface>()?;
     american::register(module)?;
+    analytics::register(module)?;
+    native::register(module)?;
     arbitrage::register(module)?;
     black::register(module)?;
     calibration::register(module)?;

@@ -5,10 +5,9 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 use pyo3::types::{PyTuple, PyType};
 use volsmith::Slice;
-use volsmith::shift::{Shift, Sticky};
+use volsmith::shift::Shift;
 
-use crate::arrays::{Object, Out, Value, apply, apply_by_row, vector};
-use crate::black;
+use crate::arrays::{Object, Value, vector};
 use crate::errors::{OrRaise, usage};
 use crate::forms::{ClosedForm, parts};
 use crate::interpolated::InterpolatedSmile;
@@ -231,116 +230,6 @@ impl Surface {
         self.0.calendar()
     }
 
-    /// w(k, t), which is vol^2 t.
-    #[pyo3(signature = (k, t, out=None))]
-    fn total_variance<'py>(
-        &self,
-        k: &Object<'py>,
-        t: &Object<'py>,
-        out: Out<'_, 'py>,
-    ) -> Value<'py> {
-        apply(
-            ["k", "t"],
-            [k, t],
-            out,
-            |[k, t]| self.0.total_variance(k, t),
-            |[k, t], out| self.0.total_variance_into(k, t, out),
-        )
-    }
-
-    /// Black's vol at log-moneyness k.
-    #[pyo3(signature = (k, t, out=None))]
-    fn implied_vol<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
-        apply(
-            ["k", "t"],
-            [k, t],
-            out,
-            |[k, t]| self.0.implied_vol(k, t),
-            |[k, t], out| self.0.implied_vol_into(k, t, out),
-        )
-    }
-
-    /// The risk-neutral density of ln(S / F) at k.
-    #[pyo3(signature = (k, t, out=None))]
-    fn density<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
-        apply(
-            ["k", "t"],
-            [k, t],
-            out,
-            |[k, t]| self.0.density(k, t),
-            |[k, t], out| self.0.density_into(k, t, out),
-        )
-    }
-
-    /// dw/dk.
-    #[pyo3(signature = (k, t, out=None))]
-    fn w_prime<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
-        apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.w_prime(k, t))
-    }
-
-    /// d2w/dk2.
-    #[pyo3(signature = (k, t, out=None))]
-    fn w_double_prime<'py>(
-        &self,
-        k: &Object<'py>,
-        t: &Object<'py>,
-        out: Out<'_, 'py>,
-    ) -> Value<'py> {
-        apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.w_double_prime(k, t))
-    }
-
-    /// dw/dt at fixed k; at an expiry, that just after it.
-    #[pyo3(signature = (k, t, out=None))]
-    fn w_dot<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
-        apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.w_dot(k, t))
-    }
-
-    /// Dupire's local vol, sqrt(w_dot / g); NaN where either is negative, which is arbitrage.
-    #[pyo3(signature = (k, t, out=None))]
-    fn local_vol<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
-        apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.local_vol(k, t))
-    }
-
-    /// The forward for delivery at t; an error if the surface has none.
-    #[pyo3(signature = (t, out=None))]
-    fn forward<'py>(&self, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
-        apply_by_row(["t"], [t], out, |[t]| self.0.forward(t))
-    }
-
-    /// The discount factor to t; 1 if the surface has none.
-    #[pyo3(signature = (t, out=None))]
-    fn discount<'py>(&self, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
-        apply_by_row(["t"], [t], out, |[t]| self.0.discount(t))
-    }
-
-    /// Black's vol at a strike in price units.
-    #[pyo3(signature = (strike, t, out=None))]
-    fn vol_at_strike<'py>(
-        &self,
-        strike: &Object<'py>,
-        t: &Object<'py>,
-        out: Out<'_, 'py>,
-    ) -> Value<'py> {
-        apply_by_row(["strike", "t"], [strike, t], out, |[strike, t]| {
-            self.0.vol_at_strike(strike, t)
-        })
-    }
-
-    /// The discounted price of a European option. `kind` is "call", "put", or an array of them.
-    #[pyo3(signature = (strike, t, kind, out=None))]
-    fn price<'py>(
-        &self,
-        strike: &Object<'py>,
-        t: &Object<'py>,
-        kind: &Object<'py>,
-        out: Out<'_, 'py>,
-    ) -> Value<'py> {
-        let sign = black::signs(kind)?;
-        apply_by_row(["strike", "t", "kind"], [strike, t, &sign], out, |[strike, t, sign]| {
-            self.0.price(strike, t, black::kind(sign))
-        })
-    }
-
     /// Checks the smiles, their order, the times between them and the times after the last.
     fn check_arbitrage<'py>(this: &Bound<'py, Self>) -> Value<'py> {
         this.py().import("volsmith.arbitrage")?.call_method1("_check_surface", (this,))
@@ -392,11 +281,7 @@ impl Surface {
     /// At each expiry, every "strike" or every "moneyness" keeps its vol.
     #[pyo3(signature = (change, *, sticky))]
     fn with_spot_move(&self, py: Python<'_>, change: f64, sticky: &str) -> PyResult<Self> {
-        let sticky = match sticky {
-            "strike" => Sticky::Strike,
-            "moneyness" => Sticky::Moneyness,
-            _ => return Err(usage("sticky must be \"strike\" or \"moneyness\"")),
-        };
+        let sticky = crate::analytics::sticky(sticky)?;
         self.successor(py, self.0.with_spot_move(change, sticky))
     }
 

@@ -4,7 +4,7 @@
 //! `implied-vol` crate.
 
 use implied_vol::solver::{BlackSolver, Jaeckel};
-use implied_vol::{DefaultSpecialFn, PriceBlackScholesNormalised};
+use implied_vol::{DefaultSpecialFn, PriceBlackScholesNormalised, SpecialFn};
 
 use crate::errors::{Error, Result, positive_or_nan, require};
 use crate::types::OptionKind;
@@ -74,6 +74,14 @@ impl European {
         Ok(self.discount * (self.intrinsic() + time_value.min(self.forward.min(self.strike))))
     }
 
+    /// The derivative of [`Self::price`] in the vol.
+    pub fn vega(&self, vol: f64) -> Result<f64> {
+        positive_or_nan("vol", vol)?;
+        let deviation = vol * self.t.sqrt();
+        let d1 = 0.5 * deviation - log_moneyness(self.strike, self.forward) / deviation;
+        Ok(self.discount * self.forward * normal_density(d1) * self.t.sqrt())
+    }
+
     /// The vol that gives `price`: zero at intrinsic value, and an error outside the price's bounds.
     pub fn implied_vol(&self, price: f64) -> Result<f64> {
         if self.is_unknown() || price.is_nan() {
@@ -139,6 +147,14 @@ impl European {
         let rule = format!("must be below the discounted {name}, {ceiling}, or no vol gives it");
         Error::invalid("price", price, rule)
     }
+}
+
+pub(crate) fn normal_cdf(x: f64) -> f64 {
+    DefaultSpecialFn::norm_cdf(x)
+}
+
+pub(crate) fn normal_density(x: f64) -> f64 {
+    (-0.5 * x * x).exp() / std::f64::consts::TAU.sqrt()
 }
 
 /// Eight significant digits, for messages.

@@ -4,9 +4,8 @@
 
 use std::f64::consts::TAU;
 
-use implied_vol::{DefaultSpecialFn, SpecialFn};
-
 use crate::arbitrage::{KRange, butterfly_scan};
+use crate::black::{normal_cdf, normal_density};
 use crate::raw::RawSvi;
 
 /// Total variance and its first two derivatives in `k`, at one point.
@@ -108,8 +107,7 @@ impl RawSvi {
         }
         let shape = self.shape(k);
         let d2 = shape.d2();
-        DefaultSpecialFn::norm_cdf(-d2)
-            + 0.5 * shape.w1 * (-0.5 * d2 * d2).exp() / (TAU * shape.w).sqrt()
+        normal_cdf(-d2) + 0.5 * shape.w1 * normal_density(d2) / shape.w.sqrt()
     }
 
     /// The integral of the density over a range of `k`.

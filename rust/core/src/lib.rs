@@ -21,6 +21,7 @@ pub mod convert;
 pub mod density;
 pub mod errors;
 pub mod interpolated;
+pub mod interrupt;
 pub mod jw;
 mod math;
 pub mod mixture;

@@ -98,21 +98,32 @@ impl MixtureSmile {
         self.discrete_in(self.nodes.partition_point(|&node| node <= strike), strike)
     }
 
-    /// With `X - 1` multiplied by `spread`, and `variance` for that of `ln L`.
+    /// With `X^power`, scaled to mean one, for `X`, and `variance` for that of `ln L`. That law
+    /// spreads as the power rises, since any two of its kind cross once.
     ///
     /// A price is that on `X` plus each component's time value, which is small away from `k`.
-    pub(crate) fn priced(&self, k: f64, spread: f64, variance: f64) -> Priced {
-        let place = |log: f64| if spread == 1.0 { log } else { (spread * log.exp_m1()).ln_1p() };
+    pub(crate) fn priced(&self, k: f64, power: f64, variance: f64) -> Priced {
+        let components = || self.logs.iter().zip(&self.weights);
+        let excess = || components().map(|(x, q)| q * (power * x).exp_m1()).sum::<f64>();
+        let offset = if power == 1.0 { 0.0 } else { excess().ln_1p() };
+        let place = |log: f64| power * log - offset;
         let above = self.logs.partition_point(|&log| place(log) <= k);
-        let strike = if spread == 1.0 { k.exp() } else { 1.0 + k.exp_m1() / spread };
-        let discrete = (spread * self.discrete_in(above, strike)).max(0.0).ln() - 0.5 * k;
+        // The logarithm of the price on `X` over `sqrt(K)`, and the chance that `X` is past the strike.
+        let (discrete, beyond) = if power == 1.0 {
+            (self.discrete_in(above, k.exp()).max(0.0).ln() - 0.5 * k, -side(k) * self.slope(above))
+        } else {
+            let past = components().filter(|(x, _)| (place(**x) > k) == (k >= 0.0));
+            let parts = past.map(|(x, q)| (q * (place(*x) - k).exp_m1().abs(), q));
+            let (price, chance) =
+                parts.fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
+            (f64::ln(price) + 0.5 * k, chance)
+        };
         let exponent = |x: f64| 0.5 * x + log_kernel(k - x, variance);
         let neighbours = [above.max(1) - 1, above.min(self.logs.len() - 1)];
         let scale =
             neighbours.map(|i| exponent(place(self.logs[i]))).into_iter().fold(discrete, f64::max);
         let (mut price, mut curvature, deviation) =
             ((discrete - scale).exp(), 0.0, variance.sqrt());
-        let beyond = -side(k) * self.slope(above);
         let mut digital = if beyond == 0.0 { 0.0 } else { beyond * (0.5 * k - scale).exp() };
         let mut add = |i: usize| {
             let x = place(self.logs[i]);

@@ -83,18 +83,19 @@ impl RawSvi {
 
     #[inline(always)]
     pub(crate) fn shape(&self, k: f64) -> Shape {
+        let shape = self.formula(k);
+        // Only rounding goes below zero. Unlike `max`, this form keeps a NaN.
+        Shape { w: if shape.w < 0.0 { 0.0 } else { shape.w }, ..shape }
+    }
+
+    #[inline(always)]
+    fn formula(&self, k: f64) -> Shape {
         let u = k - self.m;
         let radius = (u * u + self.sigma * self.sigma).sqrt();
         let inverse = 1.0 / radius;
         let sine = self.sigma * inverse;
         let w = self.a + self.b * (self.rho * u + radius);
-        Shape {
-            k,
-            // Only rounding goes below zero. Unlike `max`, this form keeps a NaN.
-            w: if w < 0.0 { 0.0 } else { w },
-            w1: self.b * (self.rho + u * inverse),
-            w2: self.b * sine * sine * inverse,
-        }
+        Shape { k, w, w1: self.b * (self.rho + u * inverse), w2: self.b * sine * sine * inverse }
     }
 
     /// `w(k)`.
@@ -231,6 +232,12 @@ impl RawSvi {
             move |k, t| vol(self.total_variance(k), t),
         );
     }
+}
+
+/// `[w, w', w'', g]` from the formulas alone, for parameters that need not make a valid smile.
+pub fn unchecked([a, b, rho, m, sigma]: [f64; 5], k: f64) -> [f64; 4] {
+    let shape = RawSvi { a, b, rho, m, sigma }.formula(k);
+    [shape.w, shape.w1, shape.w2, shape.g()]
 }
 
 #[inline(always)]

@@ -156,6 +156,16 @@ impl Ssvi {
         smile(theta, self.rho_at(theta), self.phi.psi(theta))
     }
 
+    /// `dw / d theta` at fixed `k`.
+    pub(crate) fn growth(&self, k: f64, theta: f64) -> f64 {
+        let (rho, x) = (self.rho_at(theta), self.phi.psi(theta) * k);
+        let radius = (x * x + 2.0 * rho * x * theta + theta * theta).sqrt();
+        let turn =
+            if let Rho::Tanh { beta, .. } = self.rho { beta * (1.0 - rho * rho) } else { 0.0 };
+        let by_psi = x * (rho + (x + rho * theta) / radius) * self.phi.psi_growth(theta);
+        0.5 * (1.0 + (rho * x + theta) / radius + by_psi + turn * x * (1.0 + theta / radius))
+    }
+
     /// The smile whose total variance at the money is `theta`.
     pub fn slice_at(&self, theta: f64) -> Result<RawSvi> {
         positive("theta", theta)?;

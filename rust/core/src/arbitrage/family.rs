@@ -178,6 +178,9 @@ fn cover(mut judge: impl FnMut(Affine, Affine, &mut u32) -> Finding) -> Verdict 
     let charts = [(0.0, -1.0, 0.0), (0.0, 0.0, 1.0), (-1.0, 0.0, 1.0), (1.0, 0.0, 1.0)];
     let charts = charts.map(|(side, low, high)| Cell { side, low, high });
     let mut pending = std::collections::VecDeque::from(charts);
+    if crate::interrupt::requested() {
+        return Verdict::Undecided;
+    }
     let (mut budget, mut verdict) = (BUDGET, Verdict::Free);
     while let Some(cell) = pending.pop_front() {
         let ((k, y), middle) = (cell.coordinates(), cell.middle());

@@ -105,7 +105,7 @@ impl Descent {
             *damping = damping.min(FIRST_DAMPING);
         }
         self.stop = Stop::StepLimit;
-        for _ in 0..steps {
+        for _ in (0..steps).take_while(|_| !crate::interrupt::requested()) {
             let (step, mut next) = self.step(problem, &state, 1.0);
             let (predicted, gains) = self.predict(problem, &state, &step);
             let expected = state.cost - predicted.iter().sum::<f64>();

@@ -101,7 +101,7 @@ pub fn descend<M: Model>(
         }
         let (mut now, mut damping) = (cost(model, targets, xs, stiffness), 1e-4);
         stop = Stop::StepLimit;
-        for _ in 0..STEPS {
+        for _ in (0..STEPS).take_while(|_| !crate::interrupt::requested()) {
             let advance = |xs: &[Vector], damping: f64| {
                 let (mut blocks, rows) = linearise(model, targets, xs, mass);
                 for (block, target) in blocks.iter_mut().zip(&*targets) {

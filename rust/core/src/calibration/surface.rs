@@ -105,7 +105,7 @@ pub(super) fn tighten<T>(
     let shortfall =
         |state: &State| state.hinges.iter().fold(0.0, |most: f64, row| most.max(-row.value));
     problem.stiffness = FIRST_STIFFNESS * problem.mean_mass();
-    for stage in 0..MAX_STAGES {
+    for stage in (0..MAX_STAGES).take_while(|_| !crate::interrupt::requested()) {
         let mut state = descent.run(problem, problem.state(smiles), ROUGH, STEPS);
         // Weights need a few rounds to settle.
         let settled = stage >= 3 && shortfall(&state) < 0.7 * MARGIN;

@@ -6,6 +6,7 @@ use super::Surface;
 use super::point::Point;
 use crate::black::{European, log_moneyness};
 use crate::errors::{Error, Result, all_positive_or_nan, broadcastable, positive_or_nan};
+use crate::interrupt;
 use crate::raw::vol;
 use crate::types::OptionKind;
 
@@ -48,7 +49,7 @@ impl Surface {
         Ok(self.point(k, t).shape().0.w2)
     }
 
-    /// `dw / dt` at fixed `k`; at an expiry, that just after it.
+    /// `dw / dt` at fixed `k`; at an expiry, that just before it.
     pub fn w_dot(&self, k: f64, t: f64) -> Result<f64> {
         positive_or_nan("t", t)?;
         Ok(self.shape_and_rate(k, t).1)
@@ -57,8 +58,16 @@ impl Surface {
     /// Dupire's local vol, `sqrt(w_dot / g)`; NaN where either is negative, which is arbitrage.
     pub fn local_vol(&self, k: f64, t: f64) -> Result<f64> {
         positive_or_nan("t", t)?;
-        let (shape, rate) = self.shape_and_rate(k, t);
-        Ok(rate.sqrt() / shape.g().sqrt())
+        // From prices, the ratio needs no implied vol.
+        let (rate, bend) = match self.point(k, self.just_before(t)) {
+            Point::Price(priced, Some(rate)) => (2.0 * rate, priced.curvature),
+            Point::Smile(shape, Some(rate)) => (rate, shape.g()),
+            _ => {
+                let (shape, rate) = self.shape_and_rate(k, t);
+                (rate, shape.g())
+            }
+        };
+        Ok(rate.sqrt() / bend.sqrt())
     }
 
     #[inline(always)]
@@ -82,7 +91,10 @@ impl Surface {
                 finish,
             );
         } else {
-            for ((out, &k), &t) in out.iter_mut().zip(k.iter().cycle()).zip(t.iter().cycle()) {
+            let points = out.iter_mut().zip(k.iter().cycle()).zip(t.iter().cycle()).enumerate();
+            for (_, ((out, &k), &t)) in
+                points.take_while(|row| row.0 % 256 > 0 || !interrupt::requested())
+            {
                 *out = finish(measure(self.point(k, t)), t);
             }
         }
@@ -103,6 +115,11 @@ impl Surface {
     /// [`Self::density`] on arrays, as in [`Self::total_variance_into`].
     pub fn density_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
         self.fill((k, t), out, Point::density, |density, _| density)
+    }
+
+    /// The forward curve carried back to time zero.
+    pub fn spot(&self) -> Result<f64> {
+        self.forward(f64::MIN_POSITIVE)
     }
 
     /// The forward for delivery at `t`; an error if the surface has none.

@@ -1,7 +1,9 @@
 //! Smiles at several expiries, joined into a function of strike and time.
 
+mod analytics;
 mod curve;
 mod evaluation;
+mod greeks;
 mod point;
 mod rules;
 mod segments;
@@ -16,6 +18,7 @@ use crate::priced::Priced;
 use crate::raw::RawSvi;
 use crate::ssvi::Ssvi;
 use curve::Curve;
+pub use greeks::Greeks;
 pub use rules::{Extrapolation, Interpolation};
 use segments::Segments;
 use theta::ThetaCurve;
@@ -111,8 +114,8 @@ impl Surface {
         )
     }
 
-    /// Mixtures are joined by [`Interpolation::Price`]. Before the first, its nodes close in on the
-    /// forward; after the last, its lognormal widens, which is this model's [`Extrapolation::Shift`].
+    /// Mixtures are joined by [`Interpolation::Price`]. Before the first, the logarithms of its nodes
+    /// close in with the root of time; after the last, its lognormal widens, which is this model's [`Extrapolation::Shift`].
     pub fn from_mixture(slices: Vec<(f64, MixtureSmile)>) -> Result<Self> {
         if slices.iter().map(|(_, smile)| smile.nodes.len()).sum::<usize>() > MAX_POINTS {
             return Err(Error::Usage(format!("a mixture may have at most {MAX_POINTS} nodes")));

@@ -30,6 +30,13 @@ impl Point {
         }
     }
 
+    pub fn priced(self) -> Priced {
+        match self {
+            Self::Smile(shape, _) => Priced::of(shape),
+            Self::Price(priced, _) => priced,
+        }
+    }
+
     /// The shape, and `dw / dt`.
     pub fn shape(self) -> (Shape, Option<f64>) {
         match self {
@@ -79,7 +86,8 @@ impl Surface {
             return Point::Smile(Shape { w: shape.w + growth * (t - from), ..shape }, Some(growth));
         }
         if let Some((ssvi, thetas)) = &self.ssvi {
-            return Point::Smile(ssvi.smile(thetas.at(t)).shape(k), None);
+            let (theta, pace) = thetas.at(t);
+            return Point::Smile(ssvi.smile(theta).shape(k), Some(pace * ssvi.growth(k, theta)));
         }
         let Some((to, late)) = self.slices.get(j).filter(|_| j > 0) else {
             if let Slice::Mixture(smile) = early {
@@ -112,9 +120,19 @@ impl Surface {
         }
     }
 
-    /// The shape, and `dw / dt` from the right. Where that has no simple formula it is a difference
+    /// `t`, or if that is an expiry, the last time before it.
+    pub(super) fn just_before(&self, t: f64) -> f64 {
+        if self.slices.binary_search_by(|slice| slice.0.total_cmp(&t)).is_ok() {
+            t.next_down()
+        } else {
+            t
+        }
+    }
+
+    /// The shape, and `dw / dt` from the left. Where that has no simple formula it is a difference
     /// of second order that stays short of the next expiry.
     pub(super) fn shape_and_rate(&self, k: f64, t: f64) -> (Shape, f64) {
+        let t = self.just_before(t);
         let (shape, rate) = self.point(k, t).shape();
         let difference = || {
             let j = self.slices.partition_point(|slice| slice.0 <= t);

@@ -26,17 +26,18 @@ impl ThetaCurve {
         Self { nodes, slopes }
     }
 
-    pub fn at(&self, t: f64) -> f64 {
+    /// `theta` and its slope.
+    pub fn at(&self, t: f64) -> (f64, f64) {
         let j = self.nodes.partition_point(|node| node.0 <= t);
         let (from, start) = self.nodes[j.saturating_sub(1)];
         let Some(&(to, end)) = self.nodes.get(j).filter(|_| j > 0) else {
-            return start * (t / from);
+            return (start * (t / from), start / from);
         };
         let (x, rise) = ((t - from) / (to - from), end - start);
-        let bulge = self.slopes.as_ref().map_or(0.0, |slopes| {
-            let [first, last] = [slopes[j - 1], slopes[j]].map(|slope| slope * (to - from) - rise);
-            (1.0 - x) * ((1.0 - x) * first - x * last)
-        });
-        start + x * (rise + bulge)
+        let excess = |slopes: &Vec<f64>| [slopes[j - 1], slopes[j]].map(|s| s * (to - from) - rise);
+        let [first, last] = self.slopes.as_ref().map_or([0.0; 2], excess);
+        let bulge = (1.0 - x) * ((1.0 - x) * first - x * last);
+        let lean = (1.0 - x) * (1.0 - 3.0 * x) * first - x * (2.0 - 3.0 * x) * last;
+        (start + x * (rise + bulge), (rise + lean) / (to - from))
     }
 }

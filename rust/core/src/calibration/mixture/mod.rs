@@ -72,7 +72,9 @@ pub fn fit_mixture(quotes: &[SmileQuotes], options: MixtureOptions) -> Result<Su
         start::order_units(&mut targets);
     }
     let (mut slices, mut stop): (Vec<(f64, MixtureSmile)>, _) = (Vec::new(), Stop::Converged);
-    for (quotes, target) in quotes.iter().zip(&targets) {
+    for (quotes, target) in
+        quotes.iter().zip(&targets).take_while(|_| !crate::interrupt::requested())
+    {
         let (t, unit, kernel) = (quotes.t, target.unit, target.unit * KERNEL_SHARE.sqrt());
         let before = slices.last().map(|slice| &slice.1).filter(|_| calendar);
         let reach = |quoted: f64, node: Option<&f64>| {

@@ -1,0 +1,80 @@
+"""Makes `Surface` a type that numba can compile against. numba finds this by its entry point."""
+
+from __future__ import annotations
+
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from . import _core
+from ._core import Surface
+
+# Compiled code that has a surface as a constant holds its address for good, so it is never freed.
+_PINNED: list[Surface] = []
+
+
+@cache
+def register() -> None:
+    names = ("numba.types", "numba.extending", "numba.core.cgutils", "numba.core.imputils")
+    types, extending, cgutils, imputils = map(import_module, names)
+    base: Any = types.Type
+
+    class SurfaceType(base):  # type: ignore[misc]
+        def __init__(self) -> None:
+            super().__init__(name="volsmith.Surface")
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            return _surface_type, ()
+
+    surface_type = SurfaceType()
+    extending.typeof_impl.register(Surface)(lambda value, context: surface_type)
+
+    # `owner` is a counted reference to the Python object, so it outlives all compiled uses.
+    members = [("owner", types.MemInfoPointer(types.voidptr)), ("context", types.voidptr)]
+    extending.register_model(SurfaceType)(
+        lambda manager, kind: extending.models.StructModel(manager, kind, members)
+    )
+    extending.make_attribute_wrapper(SurfaceType, "context", "_context")
+
+    def unbox(kind: Any, value: Any, c: Any) -> Any:
+        function = c.pyapi.unserialize(c.pyapi.serialize_object(_context))
+        address = c.pyapi.call_function_objargs(function, [value])
+        native = cgutils.create_struct_proxy(kind)(c.context, c.builder)
+        with c.builder.if_then(cgutils.is_not_null(c.builder, address)):
+            native.context = c.pyapi.long_as_voidptr(address)
+            native.owner = c.pyapi.nrt_meminfo_new_from_pyobject(native.context, value)
+        c.pyapi.decref(address)
+        c.pyapi.decref(function)
+        return extending.NativeValue(native._getvalue(), cgutils.is_null(c.builder, address))
+
+    def constant(context: Any, builder: Any, kind: Any, surface: Surface) -> Any:
+        _PINNED.append(surface)
+        native = cgutils.create_struct_proxy(kind)(context, builder)
+        native.context = context.add_dynamic_addr(builder, _context(surface), info="surface")
+        return native._getvalue()
+
+    extending.unbox(SurfaceType)(unbox)
+    imputils.lower_constant(SurfaceType)(constant)
+    signature = types.float64(types.voidptr, types.float64, types.float64)
+    for name, address in _core.native_functions():
+        import_module("llvmlite.binding").add_symbol(f"volsmith_{name}", address)
+        function = types.ExternalFunction(f"volsmith_{name}", signature)
+        extending.overload_method(SurfaceType, name, strict=False)(_method(function))
+
+
+def _method(function: Any) -> Any:
+    def choose(surface: Any, k: Any, t: Any) -> Any:
+        return lambda surface, k, t: function(surface._context, k, t)
+
+    return choose
+
+
+def _context(surface: Surface) -> int:
+    return _core.native_context(surface)
+
+
+def _surface_type() -> Any:
+    """The numba type, for its cache of compiled functions."""
+    register()
+    flat = Surface.from_slices([(1.0, _core.RawSvi(1, 0, 0, 0, 1))])
+    return import_module("numba").typeof(flat)
