@@ -3,22 +3,31 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
 
-.PHONY: demo test lint
+MAKEFLAGS += -j2
+
+.PHONY: demo test test-rust test-python lint lint-rust lint-python
 
 demo: .venv/built
 	$(BIN)/volsmith fit examples/synthetic_chain.csv -o demo-surface.json
 
-test: .venv/tools
-	cargo test --locked
+test: test-python test-rust
+lint: lint-python lint-rust
+
+test-python: .venv/tools
 	$(BIN)/pytest -q
 
-lint: .venv/tools
-	cargo fmt --all --check
-	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --workspace --all-targets -- -D warnings
+test-rust: .venv/built
+	cargo test --locked
+
+lint-python: .venv/tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy --strict
 	$(BIN)/python -m mypy.stubtest volsmith._core
+
+lint-rust: $(BIN)/maturin
+	cargo fmt --all --check
+	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --workspace --all-targets -- -D warnings
 
 $(BIN)/maturin:
 	$(PYTHON) -m venv .venv

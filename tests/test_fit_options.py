@@ -190,3 +190,16 @@ def test_results_as_frames(backend):
 def test_options_that_do_not_apply_or_make_no_sense(options, message):
     with pytest.raises(vs.VolsmithError, match=message):
         vs.fit(CHAIN, **options)
+
+
+@pytest.mark.parametrize("options", [{}, PLAIN])
+@pytest.mark.parametrize(("factor", "ageing"), [(1.004, 0), (0.99, 0.003), (3, 0)])
+def test_a_refit_is_free_and_as_close_as_a_cold_fit(factor, ageing, options):
+    last = vs.fit(CHAIN, **options).surface
+    moved = chain_of([(t - ageing, k, factor * iv) for t, k, iv in SMILES[1:]], 0.01)
+    warm, cold = vs.fit(moved, start=last, **options), vs.fit(moved, **options)
+    assert exact.surface_free(warm.surface)
+    assert warm.rmse < 1.02 * cold.rmse
+    assert (warm.surface == cold.surface) == (factor == 3)
+    with pytest.raises(vs.VolsmithError, match="start takes a Surface"):
+        vs.fit(moved, "ssvi", start=last)

@@ -78,7 +78,7 @@ def bs_price(
     sigma: ArrayLike,
     option_type: str = "call",
 ) -> Any:
-    """Black's price on the forward `F`; discounted intrinsic when `T` or `sigma` is not positive."""
+    """Black's price on a forward; discounted intrinsic when `T` or `sigma` is not positive."""
     spent, t, discount = _market(r, T, sigma)
     return black_price(F, K, t, np.where(spent, 0.0, sigma), option_type, discount)
 

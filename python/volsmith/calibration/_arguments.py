@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from .._arrays import floats
+from .._core import Surface
 from ..errors import VolsmithError
 
 BASELINES = ("linear", "cubic")
@@ -70,6 +71,11 @@ def require_applicable(model: str, options: Mapping[str, Any]) -> None:
             needs = "ignore" if name in _OF_SLICES else "penalize"
             if (model, arbitrage) != ("svi", needs):
                 raise VolsmithError(f"{name} applies only to model='svi' with arbitrage={needs!r}")
+        elif name == "start":
+            if (model, arbitrage) != ("svi", "enforce") or not isinstance(value, Surface):
+                raise VolsmithError(
+                    "start takes a Surface, for model='svi' with arbitrage='enforce'"
+                )
         elif name == "smoothness" and model != "mixture":
             raise VolsmithError("smoothness applies only to model='mixture'")
         elif model == "mixture" and name in ("weights", "residuals"):

@@ -40,6 +40,7 @@ def fit(
     k_range: _Range | None = None,
     k_widening: _Range | None = None,
     min_quotes: int = 1,
+    start: Surface | None = None,
     smoothness: float | None = None,
     penalty: float | None = None,
     penalty_range: tuple[float, float] | None = None,
@@ -68,6 +69,7 @@ def fit(
         k_range: The least and greatest k to fit.
         k_widening: Added to the ends of `k_range`, or to zero, after multiplying by sqrt(t).
         min_quotes: An expiry left with fewer is not fitted.
+        start: For "svi" with "enforce": the last surface, to refit from after a small move.
         smoothness: For "mixture": 1; more gives smoother densities, and less a closer fit.
         penalty: With "penalize", the weight of the violations.
         penalty_range: With "penalize", the range of k that counts; that of all quotes by default.
@@ -90,7 +92,8 @@ def fit(
     }
     of_arbitrage = {"arbitrage": arbitrage, "penalty": penalty, "penalty_range": penalty_range}
     require_applicable(
-        model, {**of_errors, **of_arbitrage, **of_slices, "interpolation": interpolation}
+        model,
+        {**of_errors, **of_arbitrage, **of_slices, "interpolation": interpolation, "start": start},
     )
     if model in BASELINES:
         weights, robust, arbitrage = "uniform", False, "ignore"
@@ -135,6 +138,10 @@ def fit(
     else:
         if model == "mixture":
             surface, stop = _core.fit_mixture(quotes, curves, calendar, robust, smoothness)
+        elif start is not None:
+            surface, stop = _core.refit_surface(
+                quotes, curves, start, interpolation, calendar, robust
+            )
         else:
             hinge = None if enforced else _hinge(expiries, penalty, penalty_range)
             surface, stop = _core.fit_surface(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .._core import RawSvi
+from .._core import RawSvi, Surface
 from ..errors import VolsmithError, file_error
 from ._reading import flag, pairs
 
@@ -60,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         **{f"search_{n}": v for n, v in _SEARCH.items()},
     }.items():
         add(flag(name), type=kind, metavar="N" if kind is int else "X", help=text)
+    add("--start", metavar="SURFACE", help="a saved surface to refit from")
     add("--bound", action="append", metavar="NAME=LOW,HIGH", help="with ignore: bounds a parameter")
     add(
         "--starts",
@@ -102,6 +103,8 @@ def options(arguments: argparse.Namespace) -> dict[str, Any]:
         if arguments.weights is not None:
             raise VolsmithError("give --weights or --weights-file, not both")
         given["weights"] = _weights(arguments.weights_file)
+    if arguments.start is not None:
+        given["start"] = Surface.load(arguments.start)
     if arguments.bound:
         bounds = pairs("--bound", "NAME=LOW,HIGH", arguments.bound)
         given["bounds"] = {name: _numbers("--bound", text, 2) for name, text in bounds.items()}

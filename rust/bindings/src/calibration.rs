@@ -65,6 +65,12 @@ impl Quotes {
     }
 }
 
+fn prepared(quotes: Vec<Quotes>, calendar: bool, robust: bool) -> (Vec<SmileQuotes>, FitOptions) {
+    let mut options = FitOptions::default();
+    (options.calendar, options.robust) = (calendar, robust);
+    (quotes.into_iter().map(|quotes| quotes.0).collect(), options)
+}
+
 fn named(stop: Stop) -> &'static str {
     match stop {
         Stop::Converged => "converged",
@@ -114,9 +120,7 @@ fn fit_surface(
     robust: bool,
     penalty: Option<[f64; 3]>,
 ) -> PyResult<(Surface, &'static str)> {
-    let quotes: Vec<SmileQuotes> = quotes.into_iter().map(|quotes| quotes.0).collect();
-    let mut options = FitOptions::default();
-    (options.calendar, options.robust) = (calendar, robust);
+    let (quotes, options) = prepared(quotes, calendar, robust);
     let reduced = match model {
         "svi" => None,
         "ssvi" => Some(SsviModel::Ssvi),
@@ -133,6 +137,20 @@ fn fit_surface(
     })?;
     // eSSVI can fall back on the closed form of SSVI, which has other rules between expiries.
     let interpolation = interpolation.filter(|_| model != "essvi" || fit.surface.ssvi().is_none());
+    Ok((finished(fit.surface, interpolation, Some(&curves[0]), Some(&curves[1]))?, named(fit.stop)))
+}
+
+#[pyfunction]
+fn refit_surface(
+    quotes: Vec<Quotes>,
+    curves: [Object<'_>; 2],
+    last: &Surface,
+    interpolation: Option<&str>,
+    calendar: bool,
+    robust: bool,
+) -> PyResult<(Surface, &'static str)> {
+    let (quotes, options) = prepared(quotes, calendar, robust);
+    let fit = long::run(curves[0].py(), || calibration::refit_surface(&quotes, options, &last.0))?;
     Ok((finished(fit.surface, interpolation, Some(&curves[0]), Some(&curves[1]))?, named(fit.stop)))
 }
 
@@ -166,6 +184,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Quotes>()?;
     module.add_function(wrap_pyfunction!(calibrate_slice, module)?)?;
     module.add_function(wrap_pyfunction!(fit_surface, module)?)?;
+    module.add_function(wrap_pyfunction!(refit_surface, module)?)?;
     module.add_function(wrap_pyfunction!(fit_mixture, module)?)?;
     module.add_function(wrap_pyfunction!(repair_slice, module)?)?;
     module.add_function(wrap_pyfunction!(repair_surface, module)?)

@@ -25,4 +25,4 @@ pub use repair::{repair_slice, repair_surface};
 pub use search::GlobalSearch;
 pub use slice::{SliceFit, SliceOptions, calibrate_slice};
 pub use ssvi::{SsviModel, fit_ssvi};
-pub use surface::{FitOptions, SurfaceFit, fit_surface};
+pub use surface::{FitOptions, SurfaceFit, fit_surface, refit_surface};

@@ -85,7 +85,7 @@ impl Fitter<'_> {
         held.extra =
             Some(Box::new(move |_, [_, smile], unit, rows| bounds.rows(smile, unit, rows)));
         let mut descent = Descent::new(1);
-        let found = tighten(&mut held, &mut descent, vec![start], false, |problem, smiles| {
+        let found = tighten(&mut held, &mut descent, (vec![start], 0), false, |problem, smiles| {
             let smile = smiles[0].raw().ok().and_then(|smile| self.allowed(&smile));
             if smile.is_none() {
                 problem.guards[0].tighten();

@@ -6,7 +6,7 @@ use super::problem::{Conditions, Problem, State};
 use super::start;
 use super::wings::Wings;
 use crate::arbitrage::{Verdict, is_butterfly_free, is_calendar_free, prove_blend, prove_shift};
-use crate::errors::Result;
+use crate::errors::{Error, Result};
 use crate::raw::RawSvi;
 use crate::surface::{Extrapolation, Surface};
 use crate::types::SmileQuotes;
@@ -15,7 +15,9 @@ use crate::types::SmileQuotes;
 /// their quotes and are then pressed into order.
 const FIRST_STIFFNESS: f64 = 3.0;
 const STIFFENING: f64 = 10.0;
-const MAX_STAGES: usize = 30;
+const MAX_STAGES: i32 = 30;
+/// Weights need a few rounds to settle, so no earlier stage is the last.
+const SETTLING_STAGE: i32 = 3;
 /// Steps in one stage, and the relative gain at which a rough and a final stage stop.
 pub(super) const STEPS: usize = 60;
 const ROUGH: f64 = 1e-2;
@@ -63,6 +65,33 @@ pub fn fit_surface(quotes: &[SmileQuotes], options: FitOptions) -> Result<Surfac
     fit_from(quotes, options, None)
 }
 
+/// [`fit_surface`] from an earlier surface, whose parameters then move only as far as they gain.
+///
+/// Each expiry starts from the smile nearest in time, scaled to its own maturity. If the market has
+/// jumped, so that these are further from the quotes than the usual start, the fit is from cold.
+pub fn refit_surface(
+    quotes: &[SmileQuotes],
+    options: FitOptions,
+    last: &Surface,
+) -> Result<SurfaceFit> {
+    let slices = last.svi_slices().ok_or_else(|| {
+        Error::Usage(format!("start must have SVI slices, not {} ones", last.model()))
+    })?;
+    let nearest = |quotes: &SmileQuotes| {
+        let after = slices.partition_point(|slice| slice.0 < quotes.t).min(slices.len() - 1);
+        let distance = |j: usize| (slices[j].0 / quotes.t).ln().abs();
+        let (t, smile) = slices
+            [if after > 0 && distance(after - 1) < distance(after) { after - 1 } else { after }];
+        let root = (quotes.t / t).sqrt();
+        let RawSvi { a, b, rho, m, sigma } = smile;
+        (
+            quotes.t,
+            RawSvi { a: a * root * root, b: b * root, rho, m: m * root, sigma: sigma * root },
+        )
+    };
+    fit_from(quotes, options, Some(&quotes.iter().map(nearest).collect::<Vec<_>>()))
+}
+
 /// [`fit_surface`], descending first from `given`, which has a smile for each expiry.
 pub(super) fn fit_from(
     quotes: &[SmileQuotes],
@@ -80,9 +109,24 @@ pub(super) fn fit_from(
     let given = given.map(|slices| {
         slices.iter().zip(&problem.targets).map(|(s, t)| Wings::of(&s.1, t.unit)).collect()
     });
-    for start in given.into_iter().chain([plain.clone()]) {
+    let misfit = |smiles: &[Wings]| {
+        problem.targets.iter().zip(smiles).map(|(t, s)| t.linearise(s).0).sum::<f64>()
+    };
+    let given = given.filter(|given: &Vec<Wings>| misfit(given) < misfit(&plain));
+    // Smiles that are in order already would only be pulled apart by a soft penalty.
+    let warm = given.map(|given| {
+        let state = problem.state(given);
+        let stage = if shortfall(&state) < 10.0 * MARGIN { SETTLING_STAGE } else { 0 };
+        for _ in 0..stage {
+            problem.learn(&state, options.robust);
+        }
+        (state.smiles, stage)
+    });
+    for (start, stage) in warm.into_iter().chain([(plain.clone(), 0)]) {
         let mut descent = Descent::new(quotes.len());
-        if let Some(smiles) = tighten(&mut problem, &mut descent, start, options.robust, certify) {
+        if let Some(smiles) =
+            tighten(&mut problem, &mut descent, (start, stage), options.robust, certify)
+        {
             return Ok(SurfaceFit {
                 surface: assemble(quotes, smiles, options)?,
                 stop: descent.stop,
@@ -94,21 +138,22 @@ pub(super) fn fit_from(
     Ok(SurfaceFit { surface: assemble(quotes, smiles, options)?, stop: Stop::FellBack })
 }
 
+fn shortfall(state: &State) -> f64 {
+    state.hinges.iter().fold(0.0, |most, row| most.max(-row.value))
+}
+
 /// Descends under an ever stiffer penalty until `accept` passes the smiles.
 pub(super) fn tighten<T>(
     problem: &mut Problem,
     descent: &mut Descent,
-    mut smiles: Vec<Wings>,
+    (mut smiles, first_stage): (Vec<Wings>, i32),
     robust: bool,
     accept: impl Fn(&mut Problem, &[Wings]) -> Option<T>,
 ) -> Option<T> {
-    let shortfall =
-        |state: &State| state.hinges.iter().fold(0.0, |most: f64, row| most.max(-row.value));
-    problem.stiffness = FIRST_STIFFNESS * problem.mean_mass();
-    for stage in (0..MAX_STAGES).take_while(|_| !crate::interrupt::requested()) {
+    problem.stiffness = FIRST_STIFFNESS * STIFFENING.powi(first_stage) * problem.mean_mass();
+    for stage in (first_stage..MAX_STAGES).take_while(|_| !crate::interrupt::requested()) {
         let mut state = descent.run(problem, problem.state(smiles), ROUGH, STEPS);
-        // Weights need a few rounds to settle.
-        let settled = stage >= 3 && shortfall(&state) < 0.7 * MARGIN;
+        let settled = stage >= SETTLING_STAGE && shortfall(&state) < 0.7 * MARGIN;
         if settled {
             state = descent.run(problem, state, FINE, STEPS);
         }

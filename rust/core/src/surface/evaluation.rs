@@ -30,11 +30,7 @@ impl Surface {
     /// The risk-neutral density of `ln(S_t / F_t)` at `k`.
     pub fn density(&self, k: f64, t: f64) -> Result<f64> {
         positive_or_nan("t", t)?;
-        Ok(self
-            .segments
-            .as_ref()
-            .map_or_else(|| self.point(k, t), |s| Point::Smile(s.shape(k, t), None))
-            .density())
+        Ok(self.quick_point(k, t).density())
     }
 
     /// `dw / dk`.
@@ -70,32 +66,34 @@ impl Surface {
         Ok(rate.sqrt() / bend.sqrt())
     }
 
+    /// With no derivative in time.
+    fn quick_point(&self, k: f64, t: f64) -> Point {
+        self.segments
+            .as_ref()
+            .map_or_else(|| self.point(k, t), |s| Point::Smile(s.shape(k, t), None))
+    }
+
+    /// `finish(x, t)` at each point, where `x` is the total variance unless `measure` gives it.
     #[inline(always)]
     fn fill(
         &self,
         (k, t): (&[f64], &[f64]),
         out: &mut [f64],
-        measure: impl Fn(Point) -> f64,
+        measure: Option<fn(Point) -> f64>,
         finish: impl Fn(f64, f64) -> f64,
     ) -> Result<()> {
         broadcastable("k", k, out.len())?;
         broadcastable("t", t, out.len())?;
         all_positive_or_nan("t", t)?;
-        if let Some(segments) = &self.segments {
-            segments.map(
-                Arch::new(),
-                (k, t),
-                out,
-                #[inline(always)]
-                |shape| measure(Point::Smile(shape, None)),
-                finish,
-            );
+        if let (Some(segments), None) = (&self.segments, measure) {
+            segments.map(Arch::new(), (k, t), out, finish);
         } else {
+            let measure = measure.unwrap_or(Point::total_variance);
             let points = out.iter_mut().zip(k.iter().cycle()).zip(t.iter().cycle()).enumerate();
             for (_, ((out, &k), &t)) in
                 points.take_while(|row| row.0 % 256 > 0 || !interrupt::requested())
             {
-                *out = finish(measure(self.point(k, t)), t);
+                *out = finish(measure(self.quick_point(k, t)), t);
             }
         }
         Ok(())
@@ -104,17 +102,17 @@ impl Surface {
     /// [`Self::total_variance`] on arrays, bit for bit. `k` and `t` each hold one value for every
     /// output, or a single value. An error leaves `out` as it was.
     pub fn total_variance_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
-        self.fill((k, t), out, Point::total_variance, |w, _| w)
+        self.fill((k, t), out, None, |w, _| w)
     }
 
     /// [`Self::implied_vol`] on arrays, as in [`Self::total_variance_into`].
     pub fn implied_vol_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
-        self.fill((k, t), out, Point::total_variance, vol)
+        self.fill((k, t), out, None, vol)
     }
 
     /// [`Self::density`] on arrays, as in [`Self::total_variance_into`].
     pub fn density_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
-        self.fill((k, t), out, Point::density, |density, _| density)
+        self.fill((k, t), out, Some(Point::density), |density, _| density)
     }
 
     /// The forward curve carried back to time zero.

@@ -9,26 +9,48 @@ use crate::raw::RawSvi;
 
 /// `w = early + (t - start) (rate (late - early) + growth)`, from `start` to the next segment.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(align(64))]
 struct Segment {
     start: f64,
     rate: f64,
     growth: f64,
-    early: RawSvi,
-    late: RawSvi,
+    /// Each raw parameter of the early and the late smile, side by side, so that one vector
+    /// instruction serves both with no shuffling.
+    pairs: [[f64; 2]; 5],
 }
 
 impl Segment {
+    fn new(start: f64, rate: f64, growth: f64, smiles: [RawSvi; 2]) -> Self {
+        Self {
+            start,
+            rate,
+            growth,
+            pairs: std::array::from_fn(|i| smiles.map(|s| s.parameters()[i])),
+        }
+    }
+
+    #[inline(always)]
+    fn end(&self, side: usize, k: f64) -> Shape {
+        let [a, b, rho, m, sigma] = &self.pairs;
+        RawSvi { a: a[side], b: b[side], rho: rho[side], m: m[side], sigma: sigma[side] }.shape(k)
+    }
+
+    #[inline(always)]
+    fn blend(early: Shape, late: Shape, weight: f64, gain: f64) -> Shape {
+        let blend = early.towards(late, weight);
+        Shape { w: blend.w + gain, ..blend }
+    }
+
     #[inline(always)]
     fn shape(&self, k: f64, t: f64) -> Shape {
         let elapsed = t - self.start;
-        let blend = self.early.shape(k).towards(self.late.shape(k), elapsed * self.rate);
-        Shape { w: blend.w + elapsed * self.growth, ..blend }
+        Self::blend(self.end(0, k), self.end(1, k), elapsed * self.rate, elapsed * self.growth)
     }
 }
 
 /// The size of the table that takes the leading bits of `t` to a segment.
 const BUCKETS: u64 = 4096;
-/// Points whose segments are looked up before their arithmetic is done in vectors.
+/// Points whose smiles are evaluated before they are blended.
 const BATCH: usize = 64;
 
 /// One segment before the first expiry, one between each pair, and one after the last.
@@ -47,19 +69,15 @@ impl Segments {
     /// Needs at least one slice, and positive times that ascend.
     pub fn new(slices: &[(f64, RawSvi)], extrapolation: Extrapolation) -> Self {
         let from_zero = std::iter::once(&(0.0, RawSvi::ZERO)).chain(slices);
-        let between = from_zero.zip(slices).map(|(&(start, early), &(end, late))| Segment {
-            start,
-            rate: 1.0 / (end - start),
-            growth: 0.0,
-            early,
-            late,
+        let between = from_zero.zip(slices).map(|(&(start, early), &(end, late))| {
+            Segment::new(start, 1.0 / (end - start), 0.0, [early, late])
         });
         let (start, early) = slices[slices.len() - 1];
         let (rate, growth) = match extrapolation {
             Extrapolation::FlatVol => (-1.0 / start, 0.0),
             Extrapolation::Shift => (0.0, early.atm_total_variance() / start),
         };
-        let beyond = Segment { start, rate, growth, early, late: RawSvi::ZERO };
+        let beyond = Segment::new(start, rate, growth, [early, RawSvi::ZERO]);
         // Positive floats are ordered like their bits, so the buckets are about geometric.
         let first_bits = slices[0].0.to_bits();
         let span = start.to_bits() - first_bits;
@@ -92,15 +110,13 @@ impl Segments {
         self.find(t).shape(k, t)
     }
 
-    /// `out[i] = finish(measure(shape(k[i], t[i])), t[i])`, where a column of one value stands for
-    /// all. Each stage is a short loop of its own, which keeps the square-root unit busy.
+    /// `out[i] = finish(w(k[i], t[i]), t[i])`, where a column of one value stands for all.
     #[inline(always)]
     pub fn map(
         &self,
         level: Arch,
         (k, t): (&[f64], &[f64]),
         out: &mut [f64],
-        measure: impl Fn(Shape) -> f64,
         finish: impl Fn(f64, f64) -> f64,
     ) {
         if let &[time] = t {
@@ -111,26 +127,33 @@ impl Segments {
                 t,
                 out,
                 #[inline(always)]
-                move |k, t| finish(measure(segment.shape(k, t)), t),
+                move |k, t| finish(segment.shape(k, t).w, t),
             );
         }
         simd::run(
             level,
             #[inline(always)]
             move || {
-                let mut found = [&self.segments[0]; BATCH];
+                let (mut ends, mut shares) = ([[0.0; 2]; BATCH], [[0.0; 2]; BATCH]);
                 let same = [k.first().copied().unwrap_or(f64::NAN); BATCH];
                 for (i, (out, t)) in out.chunks_mut(BATCH).zip(t.chunks(BATCH)).enumerate() {
                     let k = if k.len() == 1 { &same } else { &k[i * BATCH..] };
-                    for (found, &t) in found.iter_mut().zip(t) {
-                        *found = self.find(t);
+                    for (((ends, shares), &k), &t) in ends.iter_mut().zip(&mut shares).zip(k).zip(t)
+                    {
+                        let segment = self.find(t);
+                        *ends = [segment.end(0, k).w, segment.end(1, k).w];
+                        *shares = [
+                            (t - segment.start) * segment.rate,
+                            (t - segment.start) * segment.growth,
+                        ];
                     }
-                    let mut values = [0.0; BATCH];
-                    for (((value, found), &k), &t) in values.iter_mut().zip(&found).zip(k).zip(t) {
-                        *value = measure(found.shape(k, t));
-                    }
-                    for ((out, value), &t) in out.iter_mut().zip(values).zip(t) {
-                        *out = finish(value, t);
+                    let level = |w: f64| Shape { k: 0.0, w, w1: 0.0, w2: 0.0 };
+                    for (((out, ends), shares), &t) in out.iter_mut().zip(&ends).zip(&shares).zip(t)
+                    {
+                        *out = finish(
+                            Segment::blend(level(ends[0]), level(ends[1]), shares[0], shares[1]).w,
+                            t,
+                        );
                     }
                 }
             },
@@ -181,7 +204,7 @@ mod tests {
             let mut out = vec![0.0; k.len()];
             for level in simd::levels() {
                 for (k, t) in [(&k[..], &t[..]), (&k[..1], &t[..]), (&k[..], &t[..1])] {
-                    segments.map(level, (k, t), &mut out, |shape| shape.w, |w, _| w);
+                    segments.map(level, (k, t), &mut out, |w, _| w);
                     let one = |i| segments.shape(k[i % k.len()], t[i % t.len()]).w;
                     prop_assert!(same_bits(&out, (0..out.len()).map(one)));
                 }
