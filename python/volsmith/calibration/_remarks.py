@@ -47,7 +47,9 @@ def poor_fits(fits: Sequence[ExpiryFit]) -> Iterator[str]:
 
 def _is_poor(fitted: ExpiryFit) -> bool:
     market = fitted.market
-    if fitted.max_error < _POOR_FIT * market.iv.min():
+    # A smile that is right at the money is not poor, and that is quick to see.
+    quoted = market.iv[min(int(market.k.searchsorted(0.0)), len(market) - 1)]
+    if abs(fitted.atm_vol - quoted) < 0.5 * _POOR_FIT * quoted:
         return False
     distance = np.abs(market.k)
     near = distance <= max(_NEAR_DEVIATIONS * fitted.atm_vol * market.t**0.5, distance.min())

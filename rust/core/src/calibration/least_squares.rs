@@ -9,7 +9,9 @@ use crate::raw::RawSvi;
 use crate::types::{Residuals, SmileQuotes};
 
 /// Sums are kept in this many interleaved parts, so they vectorise and keep one order.
-const LANES: usize = 4;
+const LANES: usize = 8;
+/// Quotes whose rows of the Jacobian are computed before they are summed.
+const BATCH: usize = 128;
 /// Cauchy's loss at this many standard deviations keeps 95% efficiency on normal errors.
 const CAUCHY: f64 = 2.385;
 /// Turns a median absolute error into a standard deviation.
@@ -33,6 +35,46 @@ pub struct Target {
     observed: Vec<f64>,
     given: Vec<f64>,
     weight: Vec<f64>,
+    root_weight: Vec<f64>,
+}
+
+/// Fills the weighted columns of the Jacobian, and last the residuals. Returns how many rows.
+#[inline(always)]
+fn jacobian<const IN_VOL: bool>(
+    smile: Wings,
+    t: f64,
+    [k, observed, root]: [&[f64]; 3],
+    rows: &mut [[f64; BATCH]; N + 1],
+) -> usize {
+    let Wings { a, left, right, m, sigma } = smile;
+    let (per_year, bend) = (1.0 / t, 0.5 * (left + right) * sigma * sigma);
+    let [by_a, by_left, by_right, by_m, by_sigma, residual] = rows;
+    let points = k.iter().zip(observed).zip(root).zip(0..BATCH);
+    for (((k, observed), root), i) in points {
+        let u = k - m;
+        let radius = (u * u + sigma * sigma).sqrt();
+        let (up, down) = (0.5 * (radius + u), 0.5 * (radius - u));
+        let w = a + right * up + left * down;
+        let model = if IN_VOL { (w * per_year).sqrt() } else { w };
+        let across = if IN_VOL { 0.5 * per_year * root / (model * radius) } else { root / radius };
+        by_a[i] = across * radius;
+        by_left[i] = across * radius * down;
+        by_right[i] = across * radius * up;
+        by_m[i] = across * (left * down - right * up);
+        by_sigma[i] = across * bend;
+        residual[i] = root * (observed - model);
+    }
+    k.len().min(BATCH)
+}
+
+#[inline(always)]
+fn add_products(mut sum: [f64; LANES], x: &[f64], y: &[f64]) -> [f64; LANES] {
+    for (x, y) in x.as_chunks::<LANES>().0.iter().zip(y.as_chunks::<LANES>().0) {
+        for lane in 0..LANES {
+            sum[lane] += x[lane] * y[lane];
+        }
+    }
+    sum
 }
 
 impl Target {
@@ -74,6 +116,7 @@ impl Target {
             observed: padded(&observed),
             given: padded(&given),
             weight: padded(&weight),
+            root_weight: padded(&weight).into_iter().map(f64::sqrt).collect(),
         }
     }
 
@@ -116,41 +159,26 @@ impl Target {
     }
 
     fn linearise_on(&self, level: Arch, smile: &Wings) -> (f64, Block) {
-        let Wings { a, left, right, m, sigma } = *smile;
-        let (per_year, bend) = (1.0 / self.t, 0.5 * (left + right) * sigma * sigma);
-        let in_vol = self.residuals == Residuals::Vol;
         // The lower triangle of [J r]' weight [J r].
         let sums = simd::run(
             level,
             #[inline(always)]
             || {
                 let mut sums = [[[0.0; LANES]; N + 1]; N + 1];
-                let [k, observed, weight] =
-                    [&self.k, &self.observed, &self.weight].map(|c| c.as_chunks::<LANES>().0);
-                for ((k, observed), weight) in k.iter().zip(observed).zip(weight) {
-                    let mut row = [[0.0; LANES]; N + 1];
-                    for lane in 0..LANES {
-                        let u = k[lane] - m;
-                        let radius = (u * u + sigma * sigma).sqrt();
-                        let (up, down) = (0.5 * (radius + u), 0.5 * (radius - u));
-                        let w = a + right * up + left * down;
-                        let vol = (w * per_year).sqrt();
-                        let (model, over, under) =
-                            if in_vol { (vol, 0.5 * per_year, vol) } else { (w, 1.0, 1.0) };
-                        let across = over / (under * radius);
-                        let by_w = across * radius;
-                        row[0][lane] = by_w;
-                        row[1][lane] = by_w * down;
-                        row[2][lane] = by_w * up;
-                        row[3][lane] = across * (left * down - right * up);
-                        row[4][lane] = across * bend;
-                        row[5][lane] = observed[lane] - model;
-                    }
-                    for i in 0..=N {
-                        for j in 0..i + 1 {
-                            for lane in 0..LANES {
-                                sums[i][j][lane] += weight[lane] * row[i][lane] * row[j][lane];
-                            }
+                let mut rows = [[0.0; BATCH]; N + 1];
+                let batches = self.k.chunks(BATCH).zip(self.observed.chunks(BATCH));
+                for ((k, observed), root) in batches.zip(self.root_weight.chunks(BATCH)) {
+                    let count = match self.residuals {
+                        Residuals::Vol => {
+                            jacobian::<true>(*smile, self.t, [k, observed, root], &mut rows)
+                        }
+                        Residuals::Variance => {
+                            jacobian::<false>(*smile, self.t, [k, observed, root], &mut rows)
+                        }
+                    };
+                    for (i, sums) in sums.iter_mut().enumerate() {
+                        for (sum, other) in sums.iter_mut().zip(&rows).take(i + 1) {
+                            *sum = add_products(*sum, &rows[i][..count], other);
                         }
                     }
                 }
@@ -177,6 +205,7 @@ impl Target {
             let least = LEAST_OUTLIER * self.observed[i] * self.given[i].sqrt();
             let scale = (CAUCHY * MAD * typical).max(least);
             self.weight[i] = self.given[i] / (1.0 + (size / scale).powi(2));
+            self.root_weight[i] = self.weight[i].sqrt();
         }
     }
 }
