@@ -32,12 +32,14 @@ if _TYPE_CHECKING:
         calendar_scan,
         density_report,
     )
+    from .batch import BatchRow, fit_many
     from .calibration import FitResult, GlobalSearch, calibrate_slice, fit, repair
     from .chain import Chain, read_chain
     from .forms import Essvi, EssviSlice, NaturalSvi, Phi, Ssvi, SviJw
 
 __all__ = [
     "ArbitrageReport",
+    "BatchRow",
     "ButterflyReport",
     "CalendarReport",
     "Chain",
@@ -70,6 +72,7 @@ __all__ = [
     "calibrate_slice",
     "density_report",
     "fit",
+    "fit_many",
     "is_butterfly_free",
     "is_calendar_free",
     "read_chain",
@@ -80,6 +83,7 @@ __all__ = [
 _HOMES = {
     "arbitrage": "ArbitrageReport ButterflyReport CalendarReport DensityReport "
     "butterfly_scan calendar_scan density_report",
+    "batch": "BatchRow fit_many",
     "calibration": "FitResult GlobalSearch calibrate_slice fit repair",
     "chain": "Chain read_chain",
     "forms": "Essvi EssviSlice NaturalSvi Phi Ssvi SviJw",

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from .._core import __version__
 from ..errors import VolsmithError, VolsmithWarning
-from . import _check, _eval, _fit
+from . import _batch, _check, _eval, _fit
 from ._output import complain, printable
 
 __all__ = ["main"]
@@ -35,11 +35,12 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="volsmith",
         description="Implied-volatility surfaces with no static arbitrage.",
-        epilog="Exit status: 0; 1 when check finds arbitrage; 2 for bad input.",
+        epilog="Exit status: 0; 1 when check finds arbitrage or a batch's chain fails; "
+        "2 for bad input.",
     )
     parser.add_argument("--version", action="version", version=f"volsmith {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {"fit": _fit, "check": _check, "eval": _eval}.items():
+    for name, module in {"fit": _fit, "batch": _batch, "check": _check, "eval": _eval}.items():
         command = commands.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
         module.add_arguments(command)
         command.add_argument("--json", action="store_true", help="print JSON instead of text")

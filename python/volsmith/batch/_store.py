@@ -1,0 +1,128 @@
+"""The output folder: surfaces, the summary, and the journal that lets a run resume."""
+
+from __future__ import annotations
+
+import csv
+import hashlib
+import io
+import json
+import os
+import re
+import sqlite3
+from collections.abc import Sequence
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+
+from ..cli._output import printable
+from ..errors import VolsmithError
+from ._task import BatchRow
+
+SUMMARY = "summary.csv"
+_SURFACES, _SUPERSEDED, _STATE = "surfaces", "superseded", ".volsmith"
+_COLUMNS = [field.name for field in fields(BatchRow) if field.name != "reused"]
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _cell(value: object) -> object:
+    """Text that no spreadsheet takes for a formula, whichever separator it splits the line at."""
+    if isinstance(value, tuple):
+        value = " | ".join(value)
+    if not isinstance(value, str):
+        return value
+    text = printable(value).replace("\n", "\\n")
+    return re.sub(r'(^|[,;])(?=[ "]*[-=+@\uff0b\uff0d\uff1d\uff20])', r"\1'", text)
+
+
+class Store:
+    """Holds the folder for one run. A file appears whole, and only then enters the journal."""
+
+    def __init__(self, folder: Path, source: Path) -> None:
+        self._folder, self._taken = folder, set[str]()
+        self.spool = folder / _STATE / "spool"
+        own = [folder.resolve() / name for name in (SUMMARY, _SURFACES, _SUPERSEDED, _STATE)]
+        if source.resolve() == folder.resolve() or any(map(source.resolve().is_relative_to, own)):
+            raise VolsmithError(f"the output would overwrite the source, {str(source)!r}")
+        if not (folder / _STATE).is_dir() and (found := [p for p in own if p.exists()]):
+            raise VolsmithError(
+                f"{str(found[0])!r} was not made by a batch: choose another output folder"
+            )
+        (folder / _STATE).mkdir(parents=True, exist_ok=True)
+        (folder / _SURFACES).mkdir(exist_ok=True)
+        self._journal = sqlite3.connect(folder / _STATE / "journal", 0, isolation_level=None)
+        try:
+            # The lock lasts as long as the connection, and the system frees it after a kill.
+            self._journal.executescript(
+                "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL;"
+                "PRAGMA synchronous = NORMAL; BEGIN EXCLUSIVE;"
+                "CREATE TABLE IF NOT EXISTS done (file TEXT PRIMARY KEY, key, digest, row); COMMIT"
+            )
+        except sqlite3.Error as error:
+            self._journal.close()
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise VolsmithError(f"another batch is writing to {str(folder)!r}") from None
+            raise
+        (folder / SUMMARY).unlink(missing_ok=True)
+        self.spool.unlink(missing_ok=True)
+
+    def close(self) -> None:
+        self.spool.unlink(missing_ok=True)
+        self._journal.close()
+
+    def place(self, name: str) -> str:
+        """The path of a chain's surface: in the folder, and its own even where case is ignored."""
+        stem = re.sub(r"^[.-]|[^A-Za-z0-9._-]", "_", name)[:100]
+        if _DEVICE.match(stem):
+            stem = f"_{stem}"
+        if stem != name or stem.lower() in self._taken:
+            stem += "~" + _digest(ascii((name, stem.lower() in self._taken)).encode())[:16]
+        while stem.lower() in self._taken:
+            stem += "~"
+        self._taken.add(stem.lower())
+        return f"{_SURFACES}/{stem}.json"
+
+    def recall(self, file: str, key: str) -> BatchRow | None:
+        """The row of an earlier run, if it had the same input and its surface is as it was left."""
+        query = "SELECT digest, row FROM done WHERE file = ? AND key = ?"
+        found, path = self._journal.execute(query, (file, key)).fetchone(), self._folder / file
+        if not (found and path.is_file() and _digest(path.read_bytes()) == found[0]):
+            return None
+        row = json.loads(found[1])
+        return BatchRow(**row | {"warnings": tuple(row["warnings"]), "reused": True})
+
+    def keep(self, file: str, key: str, row: BatchRow, surface: str) -> BatchRow:
+        row, data = replace(row, surface=file), surface.encode()
+        self._write(file, data)
+        entry = file, key, _digest(data), json.dumps(asdict(row))
+        self._journal.execute("REPLACE INTO done VALUES (?, ?, ?, ?)", entry)
+        return row
+
+    def set_aside(self, file: str) -> None:
+        """Moves a surface that this run does not stand behind out of the way."""
+        if os.path.lexists(path := self._folder / file):
+            (self._folder / _SUPERSEDED).mkdir(exist_ok=True)
+            path.replace(self._folder / _SUPERSEDED / path.name)
+
+    def finish(self, rows: Sequence[BatchRow]) -> None:
+        """Leaves only the surfaces of these rows, and writes the summary."""
+        current = {row.surface.lower(): self._folder / row.surface for row in rows if row.surface}
+        for name in os.listdir(self._folder / _SURFACES):
+            file = f"{_SURFACES}/{name}"
+            kept = current.get(file.lower())
+            if name.endswith(".json") and not (kept and kept.samefile(self._folder / file)):
+                self.set_aside(file)
+        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+        writer.writerow(_COLUMNS)
+        writer.writerows([_cell(getattr(row, name)) for name in _COLUMNS] for row in rows)
+        self._write(SUMMARY, text.getvalue().encode())
+
+    def _write(self, file: str, data: bytes) -> None:
+        (partial := self._folder / _STATE / "partial").unlink(missing_ok=True)
+        with partial.open("xb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(self._folder / file)

@@ -1,0 +1,139 @@
+"""The work for one chain. It touches no file, so it can run on any machine."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._core import __version__
+from ..calibration import fit
+from ..calibration._arguments import require_applicable
+from ..chain import read_chain
+from ..chain._request import Request
+from ..errors import VolsmithError, VolsmithWarning
+
+_FILTERING = threading.Lock()
+_FOR_EVERY_MODEL = ("model", "calendar", "t_range", "k_range", "k_widening", "min_quotes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchRow:
+    """What became of one chain: a row of the summary. It has a `surface` or else an `error`.
+
+    `surface` is a path below the output folder. `rmse`, `max_error`, `inside` and `stopped` are as
+    in `FitResult`. `reused` is true if an earlier run made the surface.
+    """
+
+    chain: str
+    surface: str | None = None
+    error: str | None = None
+    expiries: int | None = None
+    left_out: int | None = None
+    quotes: int | None = None
+    dropped: int | None = None
+    rmse: float | None = None
+    max_error: float | None = None
+    inside: float | None = None
+    stopped: str | None = None
+    arbitrage_free: bool | None = None
+    warnings: tuple[str, ...] = ()
+    reused: bool = field(default=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One chain's bytes, or why there are none. `date_order` is that of its whole file."""
+
+    name: str
+    data: bytes = b""
+    error: str | None = None
+    date_order: str | None = None
+
+
+class Options:
+    """The keywords for `read_chain` and `fit`, checked as far as they can be without a chain."""
+
+    def __init__(self, reading: Mapping[str, Any] | None, fitting: Mapping[str, Any]) -> None:
+        if not isinstance(reading, Mapping | None):
+            raise VolsmithError("reading must be a dict of the keywords of read_chain")
+        self.reading, self.fitting = dict(reading or {}), dict(fitting)
+        given = _with_defaults(read_chain, self.reading)
+        self.request = Request.checked(**given)
+        given = _with_defaults(fit, self.fitting)
+        require_applicable(
+            given["model"], {k: v for k, v in given.items() if k not in _FOR_EVERY_MODEL}
+        )
+        if isinstance(self.fitting.get("starts"), Iterator):
+            self.fitting["starts"] = list(self.fitting["starts"])
+        spelled = [_spelled(dict(sorted(o.items()))) for o in (self.reading, self.fitting)]
+        self._digest = hashlib.sha256(ascii((__version__, spelled)).encode()).digest()
+
+    def key(self, piece: Piece) -> str:
+        """A digest of all that a chain's surface depends on."""
+        digest = hashlib.sha256(self._digest + ascii(piece.date_order).encode())
+        digest.update(piece.data)
+        return digest.hexdigest()
+
+
+def _with_defaults(function: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+    _, *parameters = inspect.signature(function).parameters.values()
+    defaults = {parameter.name: parameter.default for parameter in parameters}
+    for name in given.keys() - defaults.keys():
+        hint = "; those of read_chain go in reading={...}" if function is fit else ""
+        raise VolsmithError(f"{name!r} is not an option of {function.__name__}{hint}")
+    return {**defaults, **given}
+
+
+def _spelled(value: Any) -> object:
+    """`value` in a form whose repr leaves nothing out, as that of an array does."""
+    if hasattr(value, "items"):
+        return {repr(key): _spelled(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if hasattr(value, "__iter__") and not isinstance(value, str):
+        return [_spelled(item) for item in value]
+    return value
+
+
+def _silence_fit() -> None:
+    """The row holds the warnings. `catch_warnings` would not be safe among threads."""
+    with _FILTERING:
+        first = warnings.filters[0] if warnings.filters else None
+        if not first or getattr(first[3], "pattern", None) != __name__:
+            warnings.filterwarnings("ignore", category=VolsmithWarning, module=__name__)
+
+
+def fit_one(piece: Piece, options: Options, version: str) -> tuple[BatchRow, str | None]:
+    """A chain's row, and its surface as JSON."""
+    _silence_fit()
+    reading = dict(options.reading)
+    if piece.date_order:
+        reading["date_order"] = piece.date_order
+    try:
+        if version != __version__:
+            raise VolsmithError(f"the worker has volsmith {__version__}, not {version}")
+        chain = read_chain(piece.data, **reading)
+        result = fit(chain, **options.fitting)
+    except VolsmithError as error:
+        return BatchRow(chain=piece.name, error=str(error)), None
+    except Exception as error:
+        return BatchRow(chain=piece.name, error=f"{type(error).__name__}: {error}"), None
+    row = BatchRow(
+        chain=piece.name,
+        expiries=len(result.expiries),
+        left_out=len(result.left_out),
+        quotes=result.quotes,
+        dropped=len(chain.dropped),
+        rmse=float(result.rmse),
+        max_error=float(result.max_error),
+        inside=None if result.inside is None else float(result.inside),
+        stopped=result.stopped,
+        arbitrage_free=bool(result.arbitrage),
+        warnings=(*chain.warnings, *result.warnings),
+    )
+    return row, result.surface.to_json()
