@@ -59,7 +59,7 @@ def to_quantlib(
     end at `max_date`, by default the last expiry. Dates are Python's or QuantLib's.
     """
     ql = _quantlib()
-    _require_usable(surface)
+    free_until = _free_until(surface)
     today = ql.Settings.instance().evaluationDate
     start = today if reference_date is None else _date(ql, reference_date, "reference_date")
     times = np.array([t for t, _ in surface.slices])
@@ -73,6 +73,12 @@ def to_quantlib(
             raise VolsmithError(f"max_date must be after the reference date, {start.ISO()}")
     if last > ql.Date.maxDate() - start:
         raise VolsmithError(f"the last expiry is after {ql.Date.maxDate().ISO()}: give max_date")
+    daily = clock.t(np.arange(1.0, last + 1))
+    if daily[-1] > free_until * (1 + 1e-12):
+        raise VolsmithError(
+            f"the surface is free of arbitrage only until t = {free_until:.6g}, and "
+            f"{(start + last).ISO()} is t = {daily[-1]:.6g}: give an earlier max_date"
+        )
 
     hours = 24 * np.abs(expiry_days - np.round(expiry_days)).max()
     if expiries is None and hours > 1 / 60:
@@ -87,7 +93,6 @@ def to_quantlib(
             "and it values options that expire by then at 0: set Settings.instance().evaluationDate"
         )
 
-    daily = clock.t(np.arange(1.0, last + 1))
     spot = surface.forward(1e-300)
     forwards = np.append(spot, surface.forward(daily))
     discounts = np.append(1.0, surface.discount(daily))
@@ -267,9 +272,12 @@ def _local_vol(
     """Dupire's vols, with a node on each side of each jump, and strikes that follow the density."""
     parts = []
     for early, late in pairwise(knots):
-        count = 16 if early == 0 else 6 + int(12 * math.log(late / early))
-        # Local vol moves fastest just after an expiry.
-        shares = np.linspace(0.01, 1, count) ** 2
+        if early == 0:
+            # The first smile can narrow as the root of time, which only equal ratios follow.
+            shares = np.geomspace(1e-4, 1, 100)
+        else:
+            # Local vol moves fastest just after an expiry.
+            shares = np.linspace(0.01, 1, 6 + int(24 * math.log(late / early))) ** 2
         shares[-1] = 1 - 1e-4
         parts.append(early + (late - early) * shares)
     days = np.unique(np.concatenate(parts))
@@ -313,7 +321,8 @@ def _finite(values: _Floats, name: str, k: _Floats, t: _Floats) -> _Floats:
     return values
 
 
-def _require_usable(surface: Surface) -> None:
+def _free_until(surface: Surface) -> float:
+    """The time up to which the surface defines a process. Raises if it defines none."""
     if not isinstance(surface, Surface):
         raise VolsmithError(f"expected a Surface, not {type(surface).__name__}")
     if surface.forwards is None:
@@ -325,6 +334,7 @@ def _require_usable(surface: Surface) -> None:
     report = surface.check_arbitrage()
     if not report.is_free:
         raise VolsmithError(f"the surface is not free of arbitrage, so has no local vol:\n{report}")
+    return report.free_until
 
 
 def _quantlib() -> Any:

@@ -1,0 +1,39 @@
+"""The local-vol Monte Carlo example reprices the surface that it simulates."""
+
+import runpy
+
+import numpy as np
+import pytest
+
+import volsmith as vs
+
+
+@pytest.fixture(scope="module")
+def example(root):
+    return runpy.run_path(str(root / "examples/local_vol_monte_carlo.py"))
+
+
+def assert_within_error(misses):
+    assert len(misses) == 15
+    assert np.abs(misses).max() < 3
+    assert np.sqrt(np.mean(np.square(misses))) < 1.5
+
+
+def test_the_bundled_chain(example, capsys):
+    example["main"]([])
+    rows = capsys.readouterr().out.splitlines()[1:]
+    assert_within_error([float(row.split()[-1]) for row in rows])
+
+
+@pytest.mark.parametrize("model", ["svi", "mixture"])
+def test_spx(example, chains, model):
+    surface = vs.fit(vs.read_chain(chains / "spx_cboe_2026-08-03.csv"), model=model).surface
+    rows = example["reprice"](surface)
+    assert_within_error([(row.simulated - row.exact) / row.standard_error for row in rows])
+    assert all(row.standard_error < 0.1 * row.exact for row in rows)
+
+
+def test_a_missing_chain(example, tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        example["main"]([str(tmp_path / "absent.csv")])
+    assert "absent.csv" in capsys.readouterr().err
