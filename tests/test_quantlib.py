@@ -128,7 +128,10 @@ def test_expiries_off_a_whole_day():
         to_quantlib(surface)
     for expiries, priced in (({}, 2 / 365), ({date(2026, 1, 18): t}, t)):
         process = to_quantlib(surface, expiries=expiries).process
-        for engine in ql.AnalyticEuropeanEngine(process), finite_differences(process, 200, 400, True):
+        for engine in (
+            ql.AnalyticEuropeanEngine(process),
+            finite_differences(process, 200, 400, True),
+        ):
             assert worst_bp(surface, engine, {TODAY + 2: priced}, [-1, 0, 1]) < 1
 
 
