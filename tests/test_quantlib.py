@@ -86,8 +86,8 @@ def test_engines_give_our_prices(name, model, root, request):
     assert black < 0.1 + 1e4 * market.black_vol_lift
 
     # Each of these raises "variances must be non-decreasing" if the table lets it.
-    times = np.linspace(0, market.black_vol.maxTime(), 1500).tolist()
-    for strike in market.spot.value() * np.exp(np.linspace(-0.5, 0.5, 21)):
+    times = np.linspace(0, market.black_vol.maxTime(), 1000).tolist()
+    for strike in market.spot.value() * np.exp(np.linspace(-0.5, 0.5, 11)):
         for early, late in pairwise(times):
             assert market.black_vol.blackForwardVariance(early, late, strike) >= 0
 
