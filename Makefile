@@ -17,7 +17,7 @@ test-python: .venv/tools
 	$(BIN)/pytest -q
 
 test-rust: .venv/built
-	cargo test --locked
+	MAKEFLAGS= cargo test --locked
 
 lint-python: .venv/tools
 	$(BIN)/ruff check
@@ -27,16 +27,16 @@ lint-python: .venv/tools
 
 lint-rust: $(BIN)/maturin
 	cargo fmt --all --check
-	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --workspace --all-targets -- -D warnings
+	MAKEFLAGS= PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --workspace --all-targets -- -D warnings
 
 $(BIN)/maturin:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet "maturin>=1.9.4,<2"
 
 .venv/built: $(BIN)/maturin $(SOURCES)
-	VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --quiet
+	MAKEFLAGS= VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --quiet
 	touch $@
 
 .venv/tools: .venv/built
-	VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --quiet --extras dev
+	MAKEFLAGS= VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --quiet --extras dev
 	touch $@

@@ -206,3 +206,10 @@ def test_hard_single_smiles(chains):
     assert earnings.rmse < vs.fit(cases["AAPL4days"], weights="uniform", robust=False).rmse / 3
     assert peaks(earnings.surface, earnings.expiries[0].t) == 2
     assert vs.fit(cases["TSLA1m"], "mixture").rmse < 0.004
+
+
+def test_a_vol_that_its_price_cannot_tell_is_nan_rather_than_wrong():
+    lognormal = vs.Surface.from_mixture([(1, vs.MixtureSmile([1], [0], 1.0))])
+    vols = lognormal.implied_vol([[-3], [0], [40]], np.linspace(1, 500, 500))
+    assert np.isfinite(vols[:, :150]).all()
+    assert np.nanmax(np.abs(vols - 1)) < 2e-6

@@ -194,3 +194,8 @@ def test_spx_slices_come_back(chains, model):
     for t, smile in surface.slices:
         back = from_smile_section(to_smile_section(smile, t, surface.forward(t)))
         assert back.parameters == pytest.approx(smile.parameters, abs=1e-9)
+
+
+def test_the_method_is_the_function():
+    market = SURFACE.to_quantlib(TODAY, expiries={})
+    assert market.black_vol.blackVol(1.0, 101.0) == pytest.approx(SURFACE.atm_vol(1.0), rel=1e-5)

@@ -13,6 +13,10 @@ use crate::density::Shape;
 /// From this many standard deviations out, six terms of the series for Mills's ratio are exact.
 const FAR: f64 = 30.0;
 
+/// A price this close to its ceiling, relatively, still gives six digits of its vol. At the money
+/// that is a total variance of about 165.
+const LEAST_HEADROOM: f64 = 1e-10;
+
 /// `N(-x) / n(x)`
 fn mills(x: f64) -> f64 {
     (0.5 * PI).sqrt() * DefaultSpecialFn::erfcx(x * FRAC_1_SQRT_2)
@@ -88,7 +92,11 @@ impl Priced {
         self.curvature * (self.log_price - 0.5 * self.k).exp()
     }
 
+    /// NaN where the price is too close to its ceiling to tell.
     pub fn total_variance(self) -> f64 {
+        if self.log_price + 0.5 * self.k.abs() > -LEAST_HEADROOM {
+            return f64::NAN;
+        }
         if self.log_price > -600.0 {
             let solve = Jaeckel::<DefaultSpecialFn>::implied_total_volatility;
             let deviation = solve(-self.k.abs(), self.log_price.exp());
