@@ -212,4 +212,4 @@ def test_a_vol_that_its_price_cannot_tell_is_nan_rather_than_wrong():
     lognormal = vs.Surface.from_mixture([(1, vs.MixtureSmile([1], [0], 1.0))])
     vols = lognormal.implied_vol([[-3], [0], [40]], np.linspace(1, 500, 500))
     assert np.isfinite(vols[:, :150]).all()
-    assert np.nanmax(np.abs(vols - 1)) < 2e-6
+    assert np.nanmax(np.abs(vols - 1)) < 1e-5

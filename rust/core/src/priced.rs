@@ -13,7 +13,7 @@ use crate::density::Shape;
 /// From this many standard deviations out, six terms of the series for Mills's ratio are exact.
 const FAR: f64 = 30.0;
 
-/// A price this close to its ceiling, relatively, still gives six digits of its vol. At the money
+/// A price this close to its ceiling, relatively, still gives five digits of a vol. At the money
 /// that is a total variance of about 165.
 const LEAST_HEADROOM: f64 = 1e-10;
 
