@@ -34,9 +34,7 @@ class Filter:
         """What is left of the expiries and of their given weights, and the expiries removed."""
         kept, kept_weights, removed = [], [], []
         for expiry, given in zip(expiries, weights, strict=True):
-            root = math.sqrt(expiry.t)
-            low, high = (k + root * more for k, more in zip(self.band, self.widening, strict=True))
-            span = slice(expiry.k.searchsorted(low), expiry.k.searchsorted(high, "right"))
+            span = self._span(expiry)
             quotes = len(expiry.k[span])
             if not self.times[0] <= expiry.t <= self.times[1]:
                 removed.append(LeftOut(label=expiry.label, t=expiry.t, reason="outside t_range"))
@@ -49,6 +47,13 @@ class Filter:
         if not kept:
             raise VolsmithError(f"the filters leave no expiry; for the last, {removed[-1].reason}")
         return kept, kept_weights, removed
+
+    def _span(self, expiry: Expiry) -> slice:
+        if self.band == (-math.inf, math.inf):
+            return slice(None)
+        root = math.sqrt(expiry.t)
+        low, high = (k + root * more for k, more in zip(self.band, self.widening, strict=True))
+        return slice(expiry.k.searchsorted(low), expiry.k.searchsorted(high, "right"))
 
 
 def _narrowed(expiry: Expiry, span: slice) -> Expiry:

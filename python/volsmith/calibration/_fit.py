@@ -107,7 +107,9 @@ def fit(
 
     def weighted(index: int, scale: float) -> _core.Quotes:
         expiry, own = wanted[index], given[index]
-        values = scale * (scheme(expiry) if own is None else own)
+        values = scheme(expiry) if own is None else own
+        if scale != 1:
+            values = scale * values
         quotes = _core.Quotes(expiry.t, expiry.k, expiry.iv, values, residuals == "variance")
         if model == "mixture" and weights != "uniform":
             return quotes.with_half_spreads((expiry.ask_iv - expiry.bid_iv) / 2)

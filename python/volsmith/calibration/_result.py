@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from .._arrays import Floats
-from .._core import InterpolatedSmile, MixtureSmile, RawSvi, Surface
+from .._core import InterpolatedSmile, MixtureSmile, RawSvi, Surface, closeness
 from .._plain import plain
 from ..arbitrage import ArbitrageReport
 from ..chain import Expiry
@@ -199,9 +199,7 @@ def _unreached(expiry: ExpiryFit) -> list[Unreached]:
 def measure(expiry: Expiry, smile: Smile, stopped: str, searched: bool) -> ExpiryFit:
     """How close `smile` is to the expiry's quotes."""
     vol = smile.implied_vol(expiry.k, expiry.t)
-    errors = vol - expiry.iv
-    two_sided = int(np.count_nonzero(expiry.bid_iv <= expiry.ask_iv))
-    hits = int(np.count_nonzero((expiry.bid_iv <= vol) & (vol <= expiry.ask_iv)))
+    squares, worst, two_sided, hits = closeness(vol, expiry.iv, expiry.bid_iv, expiry.ask_iv)
     return ExpiryFit(
         label=expiry.label,
         t=expiry.t,
@@ -209,10 +207,10 @@ def measure(expiry: Expiry, smile: Smile, stopped: str, searched: bool) -> Expir
         discount=expiry.discount,
         smile=smile,
         atm_vol=smile.implied_vol(0.0, expiry.t),
-        quotes=len(expiry),
+        quotes=vol.size,
         two_sided=two_sided,
-        rmse=math.sqrt((errors * errors).sum() / len(expiry)),
-        max_error=float(np.abs(errors).max()),
+        rmse=math.sqrt(squares / vol.size),
+        max_error=worst,
         inside=hits / two_sided if two_sided else None,
         stopped=stopped,
         searched=searched,

@@ -11,7 +11,7 @@ use numpy::prelude::*;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyFloat, PyTuple};
-use volsmith::Result;
+use volsmith::{Error, Result};
 
 use crate::errors::{OrRaise, usage};
 use crate::long;
@@ -151,6 +151,20 @@ fn apply_to_arrays<'py, const N: usize>(
     }
 }
 
+#[inline(always)]
+pub fn row<const N: usize>(columns: [&[f64]; N], index: usize) -> [f64; N] {
+    let mut row = [0.0; N];
+    for (value, column) in row.iter_mut().zip(columns) {
+        *value = column[if column.len() == 1 { 0 } else { index }];
+    }
+    row
+}
+
+/// Names the row, if there are several.
+pub fn located(error: Error, index: usize, rows: usize) -> Error {
+    if rows > 1 { error.at(index) } else { error }
+}
+
 /// [`apply`] for a function with no array kernel of its own. An error names its row.
 #[inline(always)]
 pub fn apply_by_row<'py, const N: usize>(
@@ -162,12 +176,12 @@ pub fn apply_by_row<'py, const N: usize>(
     apply(names, arguments, out, &point, |inputs, out| {
         // Results are held back until every row has passed, so an error leaves `out` as it was.
         let mut results = Vec::with_capacity(out.len());
-        for row in 0..out.len() {
-            if row % 16 == 15 && volsmith::interrupt::requested() {
+        for index in 0..out.len() {
+            if index % 16 == 15 && volsmith::interrupt::requested() {
                 return Ok(());
             }
-            let value = point(inputs.map(|column| column[row.min(column.len() - 1)]));
-            results.push(value.map_err(|error| if out.len() > 1 { error.at(row) } else { error })?);
+            results
+                .push(point(row(inputs, index)).map_err(|error| located(error, index, out.len()))?);
         }
         out.copy_from_slice(&results);
         Ok(())

@@ -4,10 +4,10 @@
 
 use pyo3::prelude::*;
 use pyo3::types::PyFloat;
-use volsmith::black::European;
-use volsmith::{Error, OptionKind, Result};
+use volsmith::black::{self, European};
+use volsmith::{Error, OptionKind, Result, interrupt};
 
-use crate::arrays::{Object, apply_by_row};
+use crate::arrays::{Object, apply, apply_by_row, located, row};
 use crate::errors::usage;
 
 const SHAPE: &str = "a row has six or seven values";
@@ -26,40 +26,65 @@ pub fn signs<'py>(kind: &Object<'py>) -> PyResult<Object<'py>> {
     }
 }
 
-#[inline]
-fn parse(row: &[f64]) -> Result<(f64, European)> {
+#[inline(always)]
+fn parse(row: &[f64]) -> Result<(European, f64)> {
     match *row {
         [x, forward, strike, t, sign, discount] => {
-            Ok((x, European::new(forward, strike, t, kind(sign), discount)?))
+            Ok((European::new(forward, strike, t, kind(sign), discount)?, x))
         }
         [x, spot, strike, t, sign, rate, dividend_yield] => {
-            Ok((x, European::on_spot(spot, strike, t, kind(sign), rate, dividend_yield)?))
+            Ok((European::on_spot(spot, strike, t, kind(sign), rate, dividend_yield)?, x))
         }
         _ => Err(Error::Usage(SHAPE.into())),
     }
 }
 
-fn each_row<'py>(
-    first: &'static str,
-    columns: &[Object<'py>],
-    point: impl Fn(&[f64]) -> Result<f64> + Sync,
-) -> PyResult<Object<'py>> {
-    if let Ok(columns) = <&[_; 6]>::try_from(columns) {
-        let names = [first, "forward", "strike", "t", "kind", "discount"];
-        return apply_by_row(names, columns.each_ref(), None, |row| point(&row));
-    }
-    let columns = <&[_; 7]>::try_from(columns).map_err(|_| usage(SHAPE))?;
-    let names = [first, "spot", "strike", "t", "kind", "rate", "dividend_yield"];
-    apply_by_row(names, columns.each_ref(), None, |row| point(&row))
+/// Calls `$body` with the names and the columns as arrays of six or of seven.
+macro_rules! in_either_form {
+    ($first:literal, $columns:expr, $body:expr) => {
+        if let Ok(columns) = <&[_; 6]>::try_from(&$columns[..]) {
+            $body([$first, "forward", "strike", "t", "kind", "discount"], columns.each_ref())
+        } else {
+            let columns = <&[_; 7]>::try_from(&$columns[..]).map_err(|_| usage(SHAPE))?;
+            $body(
+                [$first, "spot", "strike", "t", "kind", "rate", "dividend_yield"],
+                columns.each_ref(),
+            )
+        }
+    };
 }
 
 fn implied_vol(row: &[f64], bounds: (f64, f64)) -> Result<f64> {
-    parse(row).and_then(|(price, option)| option.implied_vol_within(price, bounds))
+    parse(row).and_then(|(option, price)| option.implied_vol_within(price, bounds))
+}
+
+/// A row that has no vol within the bounds goes to `by_itself`, to fail or be NaN.
+fn implied_vols<const N: usize>(
+    columns: [&[f64]; N],
+    (low, high): (f64, f64),
+    by_itself: impl Fn([f64; N]) -> Result<f64>,
+    out: &mut [f64],
+) -> Result<()> {
+    black::implied_vols_into(
+        #[inline(always)]
+        |index| parse(&row(columns, index)),
+        out,
+    );
+    let rows = out.len();
+    let failed = out.iter_mut().enumerate().filter(|row| !(low..=high).contains(row.1));
+    for (index, vol) in failed.take_while(|_| !interrupt::requested()) {
+        *vol = by_itself(row(columns, index)).map_err(|error| located(error, index, rows))?;
+    }
+    Ok(())
 }
 
 #[pyfunction]
 fn black_price(columns: Vec<Object<'_>>) -> PyResult<Object<'_>> {
-    each_row("vol", &columns, |row| parse(row).and_then(|(vol, option)| option.price(vol)))
+    in_either_form!("vol", columns, |names, columns| {
+        apply_by_row(names, columns, None, |row| {
+            parse(&row).and_then(|(option, vol)| option.price(vol))
+        })
+    })
 }
 
 #[pyfunction]
@@ -68,9 +93,18 @@ fn black_implied_vol(
     bounds: (f64, f64),
     strict: bool,
 ) -> PyResult<Object<'_>> {
-    each_row("price", &columns, |row| match implied_vol(row, bounds) {
+    let point = |row: &[f64]| match implied_vol(row, bounds) {
         Err(_) if !strict => Ok(f64::NAN),
         result => result,
+    };
+    in_either_form!("price", columns, |names, columns| {
+        apply(
+            names,
+            columns,
+            None,
+            |row| point(&row),
+            |columns, out| implied_vols(columns, bounds, |row| point(&row), out),
+        )
     })
 }
 

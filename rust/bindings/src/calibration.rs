@@ -170,6 +170,28 @@ fn fit_mixture(
     Ok((finished(fit.surface, None, Some(&curves[0]), Some(&curves[1]))?, named(fit.stop)))
 }
 
+/// The sum of the squared errors and the largest, then how many quotes have a bid and an ask, and
+/// how many of those have the fitted vol between them.
+#[pyfunction]
+fn closeness(
+    fitted: &Object<'_>,
+    iv: &Object<'_>,
+    bid: &Object<'_>,
+    ask: &Object<'_>,
+) -> PyResult<(f64, f64, usize, usize)> {
+    let (fitted, iv) = (vector("fitted", fitted)?, vector("iv", iv)?);
+    let (bid, ask) = (vector("bid", bid)?, vector("ask", ask)?);
+    let (mut squares, mut worst, mut two_sided, mut inside) = (0.0, 0.0, 0, 0);
+    for (((fitted, iv), bid), ask) in fitted.iter().zip(iv).zip(bid).zip(ask) {
+        let error = (fitted - iv).abs();
+        squares += error * error;
+        worst = if error > worst || error.is_nan() { error } else { worst };
+        two_sided += usize::from(bid <= ask);
+        inside += usize::from((bid..=ask).contains(fitted));
+    }
+    Ok((squares, worst, two_sided, inside))
+}
+
 #[pyfunction]
 fn repair_slice(py: Python<'_>, smile: RawSvi) -> PyResult<RawSvi> {
     long::run(py, || calibration::repair_slice(&smile.0)).map(RawSvi)
@@ -186,6 +208,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(fit_surface, module)?)?;
     module.add_function(wrap_pyfunction!(refit_surface, module)?)?;
     module.add_function(wrap_pyfunction!(fit_mixture, module)?)?;
+    module.add_function(wrap_pyfunction!(closeness, module)?)?;
     module.add_function(wrap_pyfunction!(repair_slice, module)?)?;
     module.add_function(wrap_pyfunction!(repair_surface, module)?)
 }

@@ -77,7 +77,13 @@ impl Surface {
     /// Dupire's local vol, sqrt(w_dot / g); NaN where either is negative, which is arbitrage.
     #[pyo3(signature = (k, t, out=None))]
     fn local_vol<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
-        apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.local_vol(k, t))
+        apply(
+            ["k", "t"],
+            [k, t],
+            out,
+            |[k, t]| self.0.local_vol(k, t),
+            |[k, t], out| self.0.local_vol_into(k, t, out),
+        )
     }
 
     /// The forward for delivery at t; an error if the surface has none.

@@ -5,9 +5,9 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 
-use implied_vol::solver::{BlackSolver, Jaeckel};
 use implied_vol::{DefaultSpecialFn, SpecialFn};
 
+use crate::black::implied_deviation;
 use crate::density::Shape;
 
 /// From this many standard deviations out, six terms of the series for Mills's ratio are exact.
@@ -23,6 +23,7 @@ fn mills(x: f64) -> f64 {
 }
 
 /// The side on which an option at `k` is out of the money: 1 for calls.
+#[inline(always)]
 pub fn side(k: f64) -> f64 {
     if k >= 0.0 { 1.0 } else { -1.0 }
 }
@@ -98,11 +99,7 @@ impl Priced {
             return f64::NAN;
         }
         if self.log_price > -600.0 {
-            let solve = Jaeckel::<DefaultSpecialFn>::implied_total_volatility;
-            let deviation = solve(-self.k.abs(), self.log_price.exp());
-            return deviation
-                .filter(|found| found.is_finite())
-                .map_or(f64::NAN, |found| found * found);
+            return implied_deviation(self.k, self.log_price.exp()).powi(2);
         }
         if self.log_price == f64::NEG_INFINITY {
             return 0.0;

@@ -5,8 +5,11 @@
 //! chart its Bernstein coefficients are enclosed, rounding included. If none can be negative the
 //! cell is proved; otherwise the cell or the parameter's range is halved.
 
-use crate::math::affine::Affine;
+use pulp::Arch;
+
+use crate::math::affine::{Affine, Affines};
 use crate::math::polynomial::halve;
+use crate::math::simd;
 use crate::raw::RawSvi;
 
 /// The outcome of a check on a family of smiles.
@@ -47,6 +50,8 @@ impl Verdict {
 const BUDGET: u32 = 200_000;
 /// Halvings of the parameter's range.
 const MAX_DEPTH: u32 = 52;
+/// Cells whose coefficients are enclosed at once.
+const LANES: usize = 8;
 
 #[derive(Clone, Copy)]
 struct Cell {
@@ -83,6 +88,7 @@ struct Terms {
 }
 
 impl Terms {
+    #[inline(always)]
     fn of(smile: &RawSvi, k: Affine, y: Affine) -> Self {
         let (u, height) = (k - y * smile.m, y * smile.sigma);
         let radius = Affine::hypot(u, height);
@@ -101,27 +107,59 @@ impl Terms {
 }
 
 /// Of a product of two linear forms, in the basis `(1 - x)^2, x (1 - x), x^2`.
+#[inline(always)]
 fn product(p: [Affine; 2], q: [Affine; 2]) -> [Affine; 3] {
     [p[0] * q[0], p[0] * q[1] + p[1] * q[0], p[1] * q[1]]
 }
 
 /// Bernstein coefficients in the weight of `late`.
+#[inline(always)]
 fn blend_coefficients(early: Terms, late: Terms, y: Affine) -> [Affine; 5] {
     let (w, d) = ([early.w, late.w], [early.d, late.d]);
     let lead = [early.w - early.tilt, late.w - late.tilt];
     let (ww, dd, ll) = (product(w, w), product(d, d), product(lead, lead));
     // g W^2 = ll * 1 + ww * bend - dd * drag, with every factor written at degree two.
     let bend = [early.bend, early.bend + late.bend, late.bend];
-    let wy = w.map(|w| w * y * 0.25);
-    let wy = [wy[0], wy[0] + wy[1], wy[1]];
-    let drag: [Affine; 3] = std::array::from_fn(|i| wy[i] + ww[i] * 0.0625);
-    let mut sum = [Affine::from(0.0); 5];
-    for i in 0..3 {
-        for (j, one) in [1.0, 2.0, 1.0].into_iter().enumerate() {
-            sum[i + j] = sum[i + j] + (ll[i] * one + ww[i] * bend[j] - dd[i] * drag[j]);
-        }
+    let wy = [w[0] * y * 0.25, w[1] * y * 0.25];
+    let drag = [wy[0] + ww[0] * 0.0625, wy[0] + wy[1] + ww[1] * 0.0625, wy[1] + ww[2] * 0.0625];
+    macro_rules! term {
+        ($i:literal, $j:literal) => {
+            ww[$i] * bend[$j] - dd[$i] * drag[$j]
+        };
     }
-    std::array::from_fn(|i| sum[i] * [1.0, 0.25, 1.0 / 6.0, 0.25, 1.0][i])
+    [
+        ll[0] + term!(0, 0),
+        (ll[0] * 2.0 + ll[1] + term!(0, 1) + term!(1, 0)) * 0.25,
+        (ll[0] + ll[1] * 2.0 + ll[2] + term!(0, 2) + term!(1, 1) + term!(2, 0)) * (1.0 / 6.0),
+        (ll[1] + ll[2] * 2.0 + term!(1, 2) + term!(2, 1)) * 0.25,
+        ll[2] + term!(2, 2),
+    ]
+}
+
+/// [`blend_coefficients`] on each cell.
+fn blend_on_cells(early: RawSvi, late: RawSvi, cells: &[Cell]) -> [Affines<LANES>; 5] {
+    let [mut ks, mut ys] = [Affines::<LANES>::ZERO; 2];
+    for i in 0..LANES {
+        let (k, y) = cells[i.min(cells.len() - 1)].coordinates();
+        ks.set(i, k);
+        ys.set(i, y);
+    }
+    simd::run(
+        Arch::new(),
+        #[inline(always)]
+        move || {
+            let mut found = [Affines::ZERO; 5];
+            for i in 0..LANES {
+                let (k, y) = (ks.get(i), ys.get(i));
+                let coefficients =
+                    blend_coefficients(Terms::of(&early, k, y), Terms::of(&late, k, y), y);
+                for n in 0..5 {
+                    found[n].set(i, coefficients[n]);
+                }
+            }
+            found
+        },
+    )
 }
 
 /// Bernstein coefficients, up to a positive factor, in `shift / (w + shift)`.
@@ -173,32 +211,42 @@ fn examine<const N: usize>(
     }
 }
 
-/// Covers the line with cells that `judge` accepts, widest first.
-fn cover(mut judge: impl FnMut(Affine, Affine, &mut u32) -> Finding) -> Verdict {
+/// Covers the line with cells that `judge` accepts, widest first. It is given each cell, its place
+/// in a batch, and what `prepare` made of that batch.
+fn cover<T>(
+    prepare: impl Fn(&[Cell]) -> T,
+    judge: impl Fn(Cell, usize, &T, &mut u32) -> Finding,
+) -> Verdict {
     let charts = [(0.0, -1.0, 0.0), (0.0, 0.0, 1.0), (-1.0, 0.0, 1.0), (1.0, 0.0, 1.0)];
-    let charts = charts.map(|(side, low, high)| Cell { side, low, high });
-    let mut pending = std::collections::VecDeque::from(charts);
+    let mut cells = Vec::with_capacity(256);
+    cells.extend(charts.map(|(side, low, high)| Cell { side, low, high }));
     if crate::interrupt::requested() {
         return Verdict::Undecided;
     }
-    let (mut budget, mut verdict) = (BUDGET, Verdict::Free);
-    while let Some(cell) = pending.pop_front() {
-        let ((k, y), middle) = (cell.coordinates(), cell.middle());
-        match judge(k, y, &mut budget) {
-            Finding::Holds => {}
-            Finding::Negative(weight) => return Verdict::Violated { k: cell.k(), weight },
-            Finding::Blurred if budget == 0 => return Verdict::Undecided,
-            Finding::Blurred if cell.low < middle && middle < cell.high => {
-                pending.extend([Cell { high: middle, ..cell }, Cell { low: middle, ..cell }]);
+    let (mut budget, mut verdict, mut done) = (BUDGET, Verdict::Free, 0);
+    while done < cells.len() {
+        let count = LANES.min(cells.len() - done);
+        let prepared = prepare(&cells[done..done + count]);
+        for lane in 0..count {
+            let (cell, middle) = (cells[done + lane], cells[done + lane].middle());
+            match judge(cell, lane, &prepared, &mut budget) {
+                Finding::Holds => {}
+                Finding::Negative(weight) => return Verdict::Violated { k: cell.k(), weight },
+                Finding::Blurred if budget == 0 => return Verdict::Undecided,
+                Finding::Blurred if cell.low < middle && middle < cell.high => {
+                    cells.extend([Cell { high: middle, ..cell }, Cell { low: middle, ..cell }]);
+                }
+                Finding::Blurred => verdict = Verdict::Undecided,
             }
-            Finding::Blurred => verdict = Verdict::Undecided,
         }
+        done += count;
     }
     verdict
 }
 
-fn examine_shift(terms: Terms, y: Affine, budget: &mut u32) -> Finding {
-    examine(shift_coefficients(terms, y), [true, false], (0.0, 1.0), 0, budget)
+fn examine_shift(smile: &RawSvi, cell: Cell, budget: &mut u32) -> Finding {
+    let (k, y) = cell.coordinates();
+    examine(shift_coefficients(Terms::of(smile, k, y), y), [true, false], (0.0, 1.0), 0, budget)
 }
 
 /// Every `(1 - weight) early + weight late`, for two smiles that are each free.
@@ -206,16 +254,17 @@ pub(crate) fn prove_blend(early: &RawSvi, late: &RawSvi) -> Verdict {
     if early == late || (early.b == 0.0 && late.b == 0.0) {
         return Verdict::Free;
     }
-    cover(|k, y, budget| {
-        let terms = [early, late].map(|smile| Terms::of(smile, k, y));
+    let beside_flat = [(early, late), (late, early)].into_iter().find(|pair| pair.0.b == 0.0);
+    let prepare = |cells: &[Cell]| blend_on_cells(*early, *late, cells);
+    cover(prepare, |cell, lane, coefficients, budget| {
         // Against a flat smile, g W^2 vanishes at infinity and proves nothing there. But the blend
         // is then the other smile shifted up and scaled down, and scaling down is always safe.
-        if let Some(flat) = [early, late].iter().position(|smile| smile.b == 0.0)
-            && matches!(examine_shift(terms[1 - flat], y, budget), Finding::Holds)
+        if let Some((_, other)) = beside_flat
+            && matches!(examine_shift(other, cell, budget), Finding::Holds)
         {
             return Finding::Holds;
         }
-        examine(blend_coefficients(terms[0], terms[1], y), [true; 2], (0.0, 1.0), 0, budget)
+        examine(coefficients.each_ref().map(|c| c.get(lane)), [true; 2], (0.0, 1.0), 0, budget)
     })
 }
 
@@ -224,5 +273,5 @@ pub(crate) fn prove_shift(smile: &RawSvi) -> Verdict {
     if smile.b == 0.0 {
         return Verdict::Free;
     }
-    cover(|k, y, budget| examine_shift(Terms::of(smile, k, y), y, budget))
+    cover(|_| (), |cell, _, (), budget| examine_shift(smile, cell, budget))
 }

@@ -4,9 +4,12 @@
 //! wings, and every local minimum is followed between the nodes. These rows only steer the fit.
 //! The exact checks have the last word, and where they object the sampling is made stricter.
 
+use pulp::Arch;
+
 use super::wings::{LEAST_SLOPE, LEAST_VARIANCE, Node, SIGMAS, Wings};
 use crate::density::Shape;
 use crate::math::hinge::Row;
+use crate::math::simd;
 use crate::math::tridiagonal::{Vector, ZERO};
 
 /// The room that every row asks for. A penalty leaves rows a little short, and this absorbs it.
@@ -57,7 +60,34 @@ pub struct Guard {
     pub watches: Vec<Watch>,
     margin: f64,
     refinements: u32,
-    nodes: Vec<Node>,
+    nodes: Nodes,
+}
+
+/// The fields of each [`Node`] in columns, so that a loop over them vectorises.
+#[derive(Clone, Debug)]
+struct Nodes([Vec<f64>; 3]);
+
+impl Nodes {
+    fn get(&self, i: usize) -> Node {
+        Node { up: self.0[0][i], down: self.0[1][i], sech: self.0[2][i] }
+    }
+
+    #[inline(always)]
+    fn values(&self, f: impl Fn(Node) -> f64) -> Vec<f64> {
+        let [up, down, sech] = &self.0;
+        let mut values = vec![0.0; up.len()];
+        let points = values.iter_mut().zip(up).zip(down).zip(sech);
+        simd::run(
+            Arch::new(),
+            #[inline(always)]
+            move || {
+                for (((value, &up), &down), &sech) in points {
+                    *value = f(Node { up, down, sech });
+                }
+            },
+        );
+        values
+    }
 }
 
 /// The node at `position` in `[-1, 1]`. The spacing widens in the wings, where little happens.
@@ -70,9 +100,11 @@ impl Guard {
         Self { watches: Vec::new(), margin: MARGIN, refinements: 0, nodes: Self::grid(0) }
     }
 
-    fn grid(refinements: u32) -> Vec<Node> {
+    fn grid(refinements: u32) -> Nodes {
         let side = NODES << refinements;
-        (-side..=side).map(|i| node(f64::from(i) / f64::from(side))).collect()
+        let nodes = (-side..=side).map(|i| node(f64::from(i) / f64::from(side)));
+        let (up, down, sech) = nodes.map(|node| (node.up, node.down, node.sech)).collect();
+        Nodes([up, down, sech])
     }
 
     /// Twice the nodes and twice the margin.
@@ -85,13 +117,13 @@ impl Guard {
     /// Calls `emit` at the nodes where `f` is small, each local minimum moved to its place.
     /// The flag tells `emit` whether its node is such a minimum.
     #[inline(always)]
-    fn sample(&self, f: impl Fn(Node) -> f64, mut emit: impl FnMut(Node, f64, bool)) {
-        let values: Vec<f64> = self.nodes.iter().map(|&node| f(node)).collect();
+    fn sample(&self, f: impl Fn(Node) -> f64 + Copy, mut emit: impl FnMut(Node, f64, bool)) {
+        let values = self.nodes.values(f);
         let spacing = 2.0 / (values.len() - 1) as f64;
         for (i, &value) in values.iter().enumerate() {
             let inner = i > 0 && i + 1 < values.len();
             let dips = inner && value < values[i - 1] && value <= values[i + 1];
-            let (mut at, mut value) = (self.nodes[i], value);
+            let (mut at, mut value) = (self.nodes.get(i), value);
             if dips && value - 0.25 * (values[i - 1] + values[i + 1] - 2.0 * value) < NEAR {
                 let point = |i: usize| (i as f64 * spacing - 1.0, values[i]);
                 (at, value) = descend([point(i - 1), point(i), point(i + 1)], at, &f);
@@ -104,9 +136,10 @@ impl Guard {
     }
 
     /// `g > 0` and the bound on the wings.
-    pub fn butterfly(&self, block: usize, smile: &Wings, rows: &mut Vec<Row>) {
+    pub fn butterfly(&self, block: usize, &smile: &Wings, rows: &mut Vec<Row>) {
         self.sample(
-            |node| held_g(smile.shape(node)),
+            #[inline(always)]
+            move |node| held_g(smile.shape(node)),
             |node, value, _| {
                 let partials = held_g_partials(smile.shape(node));
                 rows.push(Row {
@@ -125,10 +158,11 @@ impl Guard {
 
     /// `late >= early`, relative to a size that grows from `unit^2` at the money like a wing.
     pub fn calendar(&self, block: usize, pair: [&Wings; 2], unit: f64, rows: &mut Vec<Row>) {
-        let size = |k: f64| unit * (unit * unit + k * k).sqrt();
-        for (host, guest, sign) in [(pair[1], pair[0], 1.0), (pair[0], pair[1], -1.0)] {
+        let size = move |k: f64| unit * (unit * unit + k * k).sqrt();
+        for (&host, &guest, sign) in [(pair[1], pair[0], 1.0), (pair[0], pair[1], -1.0)] {
             self.sample(
-                |node| {
+                #[inline(always)]
+                move |node| {
                     let shape = host.shape(node);
                     sign * (shape.w - guest.w(shape.k)) / size(shape.k)
                 },

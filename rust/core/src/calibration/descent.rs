@@ -91,11 +91,26 @@ impl Descent {
     }
 
     /// Descends until two steps in a row gain less than `tolerance` of the cost.
-    pub fn run(
+    pub fn run(&mut self, problem: &Problem, state: State, tolerance: f64, steps: usize) -> State {
+        self.descend(problem, state, (tolerance, 2), steps)
+    }
+
+    /// Descends until one step does.
+    pub fn follow(
+        &mut self,
+        problem: &Problem,
+        state: State,
+        tolerance: f64,
+        steps: usize,
+    ) -> State {
+        self.descend(problem, state, (tolerance, 1), steps)
+    }
+
+    fn descend(
         &mut self,
         problem: &Problem,
         mut state: State,
-        tolerance: f64,
+        (tolerance, patience): (f64, usize),
         steps: usize,
     ) -> State {
         let mass = problem.mean_mass() * state.smiles.len() as f64;
@@ -139,7 +154,7 @@ impl Descent {
             if accepted {
                 state = next;
             }
-            if idle == 2 {
+            if idle == patience {
                 self.stop = Stop::Converged;
                 break;
             }

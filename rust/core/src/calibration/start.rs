@@ -30,13 +30,29 @@ fn slice(unit: f64, rho: f64, eta: f64) -> Wings {
     Wings::exactly(&crate::ssvi::smile(theta, rho, eta * unit / (1.0 + theta).sqrt()))
 }
 
+/// Each of a few shapes that costs less than `bound` and than all before it.
+fn improvements(targets: &[Target], mut bound: f64) -> impl Iterator<Item = Vec<Wings>> {
+    let shapes = [-0.7, -0.35, 0.0, 0.35, 0.7].into_iter().flat_map(|rho| [(rho, 1.2), (rho, 0.4)]);
+    shapes.filter_map(move |(rho, eta)| {
+        let mut cost = 0.0;
+        let costed = targets.iter().map(|target| {
+            let smile = slice(target.unit, rho, eta);
+            cost += target.linearise(&smile).0;
+            (cost < bound).then_some(smile)
+        });
+        costed.collect::<Option<_>>().inspect(|_| bound = cost)
+    })
+}
+
 /// The best of a few shapes.
 pub fn surface(targets: &[Target]) -> Vec<Wings> {
-    let shapes = [-0.7, -0.35, 0.0, 0.35, 0.7].into_iter().flat_map(|rho| [(rho, 0.4), (rho, 1.2)]);
-    let costed = shapes.map(|(rho, eta)| {
-        let smiles: Vec<Wings> =
-            targets.iter().map(|target| slice(target.unit, rho, eta)).collect();
-        (targets.iter().zip(&smiles).map(|(t, smile)| t.linearise(smile).0).sum::<f64>(), smiles)
-    });
-    costed.min_by(|x, y| x.0.total_cmp(&y.0)).map(|best| best.1).unwrap_or_default()
+    let any = || targets.iter().map(|target| slice(target.unit, 0.0, 0.4)).collect();
+    improvements(targets, f64::INFINITY).last().unwrap_or_else(any)
+}
+
+/// Whether [`surface`] is closer to the quotes than `smiles` are.
+pub fn beats(targets: &[Target], smiles: &[Wings]) -> bool {
+    let cost: f64 =
+        targets.iter().zip(smiles).map(|(target, smile)| target.linearise(smile).0).sum();
+    cost.is_nan() || improvements(targets, cost).next().is_some()
 }

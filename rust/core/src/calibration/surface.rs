@@ -18,6 +18,8 @@ const STIFFENING: f64 = 10.0;
 const MAX_STAGES: i32 = 30;
 /// Weights need a few rounds to settle, so no earlier stage is the last.
 const SETTLING_STAGE: i32 = 3;
+/// Rows that fall short by less than this still have room to spare.
+const SETTLED: f64 = 0.7 * MARGIN;
 /// Steps in one stage, and the relative gain at which a rough and a final stage stop.
 pub(super) const STEPS: usize = 60;
 const ROUGH: f64 = 1e-2;
@@ -105,37 +107,56 @@ pub(super) fn fit_from(
     if options.calendar {
         start::order_units(&mut problem.targets);
     }
-    let plain = start::surface(&problem.targets);
     let given = given.map(|slices| {
         slices.iter().zip(&problem.targets).map(|(s, t)| Wings::of(&s.1, t.unit)).collect()
     });
-    let misfit = |smiles: &[Wings]| {
-        problem.targets.iter().zip(smiles).map(|(t, s)| t.linearise(s).0).sum::<f64>()
-    };
-    let given = given.filter(|given: &Vec<Wings>| misfit(given) < misfit(&plain));
-    // Smiles that are in order already would only be pulled apart by a soft penalty.
-    let warm = given.map(|given| {
-        let state = problem.state(given);
-        let stage = if shortfall(&state) < 10.0 * MARGIN { SETTLING_STAGE } else { 0 };
-        for _ in 0..stage {
-            problem.learn(&state, options.robust);
-        }
-        (state.smiles, stage)
-    });
-    for (start, stage) in warm.into_iter().chain([(plain.clone(), 0)]) {
-        let mut descent = Descent::new(quotes.len());
-        if let Some(smiles) =
-            tighten(&mut problem, &mut descent, (start, stage), options.robust, certify)
-        {
-            return Ok(SurfaceFit {
-                surface: assemble(quotes, smiles, options)?,
-                stop: descent.stop,
-            });
-        }
+    let given = given.filter(|given: &Vec<Wings>| !start::beats(&problem.targets, given));
+    let mut descent = Descent::new(quotes.len());
+    if let Some(smiles) =
+        given.and_then(|given| resume(&mut problem, &mut descent, given, options.robust))
+    {
+        return Ok(SurfaceFit { surface: assemble(quotes, smiles, options)?, stop: descent.stop });
+    }
+    let (plain, mut descent) = (start::surface(&problem.targets), Descent::new(quotes.len()));
+    if let Some(smiles) =
+        tighten(&mut problem, &mut descent, (plain.clone(), 0), options.robust, certify)
+    {
+        return Ok(SurfaceFit { surface: assemble(quotes, smiles, options)?, stop: descent.stop });
     }
     let flat = problem.targets.iter().map(|target| RawSvi::flat(target.unit.powi(2))).collect();
     let smiles = certify(&mut problem, &plain).unwrap_or(flat);
     Ok(SurfaceFit { surface: assemble(quotes, smiles, options)?, stop: Stop::FellBack })
+}
+
+/// Goes on from smiles that are close to the quotes.
+fn resume(
+    problem: &mut Problem,
+    descent: &mut Descent,
+    smiles: Vec<Wings>,
+    robust: bool,
+) -> Option<Vec<RawSvi>> {
+    problem.stiffness = stiffness(problem, SETTLING_STAGE);
+    let mut state = problem.state(smiles);
+    // Smiles that are in order already would only be pulled apart by a soft penalty.
+    if shortfall(&state) >= 10.0 * MARGIN {
+        return tighten(problem, descent, (state.smiles, 0), robust, certify);
+    }
+    // Weights and ties are learnt from the old smiles, and again once those have moved.
+    let learns = robust || !state.ties.is_empty();
+    for steps in [1, STEPS].into_iter().skip(usize::from(!learns)) {
+        if learns {
+            problem.learn(&state, robust);
+            state = problem.state(state.smiles);
+        }
+        state = descent.follow(problem, state, ROUGH, steps);
+    }
+    let settled = shortfall(&state) < SETTLED;
+    let free = settled.then(|| certify(problem, &state.smiles)).flatten();
+    free.or_else(|| tighten(problem, descent, (state.smiles, SETTLING_STAGE), robust, certify))
+}
+
+fn stiffness(problem: &Problem, stage: i32) -> f64 {
+    FIRST_STIFFNESS * STIFFENING.powi(stage) * problem.mean_mass()
 }
 
 fn shortfall(state: &State) -> f64 {
@@ -150,10 +171,10 @@ pub(super) fn tighten<T>(
     robust: bool,
     accept: impl Fn(&mut Problem, &[Wings]) -> Option<T>,
 ) -> Option<T> {
-    problem.stiffness = FIRST_STIFFNESS * STIFFENING.powi(first_stage) * problem.mean_mass();
+    problem.stiffness = stiffness(problem, first_stage);
     for stage in (first_stage..MAX_STAGES).take_while(|_| !crate::interrupt::requested()) {
-        let mut state = descent.run(problem, problem.state(smiles), ROUGH, STEPS);
-        let settled = stage >= SETTLING_STAGE && shortfall(&state) < 0.7 * MARGIN;
+        let mut state = descent.follow(problem, problem.state(smiles), ROUGH, STEPS);
+        let settled = stage >= SETTLING_STAGE && shortfall(&state) < SETTLED;
         if settled {
             state = descent.run(problem, state, FINE, STEPS);
         }

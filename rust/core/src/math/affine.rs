@@ -15,6 +15,24 @@ pub struct Affine {
     pub error: f64,
 }
 
+/// Enclosures with like fields side by side, so that a loop that fills them vectorises.
+#[derive(Clone, Copy)]
+pub struct Affines<const N: usize>([[f64; N]; 3]);
+
+impl<const N: usize> Affines<N> {
+    pub const ZERO: Self = Self([[0.0; N]; 3]);
+
+    #[inline(always)]
+    pub fn get(&self, i: usize) -> Affine {
+        Affine { centre: self.0[0][i], slope: self.0[1][i], error: self.0[2][i] }
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, i: usize, value: Affine) {
+        (self.0[0][i], self.0[1][i], self.0[2][i]) = (value.centre, value.slope, value.error);
+    }
+}
+
 impl Affine {
     const UNKNOWN: Self = Self { centre: 0.0, slope: 0.0, error: f64::INFINITY };
 

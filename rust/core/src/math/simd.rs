@@ -1,15 +1,46 @@
 //! Plain loops, compiled once for each CPU level and chosen at run time.
 //!
-//! Kernels use no fused multiply-add and fix the order of their sums, so every level gives the
-//! same bits. A kernel must be `#[inline(always)]`, or it is compiled for the baseline only.
+//! Kernels fix the order of their sums, so every level gives the same bits, except that a CPU with
+//! no fused multiply-add rounds those under [`fused`] differently. A kernel must be
+//! `#[inline(always)]`, or it is compiled for the baseline only.
 
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 
 /// Runs `job` as compiled for `level`. The bound matters: a closure that is not known to be
 /// `FnOnce` is called through a shim, which is compiled for the baseline.
 #[inline(always)]
 pub fn run<R>(level: Arch, job: impl FnOnce() -> R) -> R {
     level.dispatch(job)
+}
+
+/// Multiplies and adds, in one instruction where the CPU level has it. Elsewhere `mul_add` would be
+/// a slow library call.
+#[derive(Clone, Copy)]
+pub struct Fma(bool);
+
+impl Fma {
+    /// `x y + z`
+    #[inline(always)]
+    pub fn of(self, x: f64, y: f64, z: f64) -> f64 {
+        if self.0 { x.mul_add(y, z) } else { x * y + z }
+    }
+}
+
+/// [`run`] for a job that takes an [`Fma`].
+#[inline(always)]
+pub fn fused<R>(level: Arch, job: impl FnOnce(Fma) -> R) -> R {
+    struct Job<F>(F);
+
+    impl<R, F: FnOnce(Fma) -> R> WithSimd for Job<F> {
+        type Output = R;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, _: S) -> R {
+            self.0(Fma(!S::IS_SCALAR))
+        }
+    }
+
+    level.dispatch(Job(job))
 }
 
 /// `out[i] = kernel(x[i], y[i])`, where a column of one value stands for all rows.

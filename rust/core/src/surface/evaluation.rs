@@ -1,14 +1,18 @@
 //! Vols, densities and prices at any strike and time.
 
-use pulp::Arch;
-
-use super::Surface;
 use super::point::Point;
+use super::{Extrapolation, Surface};
 use crate::black::{European, log_moneyness};
-use crate::errors::{Error, Result, all_positive_or_nan, broadcastable, positive_or_nan};
-use crate::interrupt;
-use crate::raw::vol;
+use crate::density::Shape;
+use crate::errors::{Error, Result, positive_or_nan};
+use crate::raw::{RawSvi, vol};
 use crate::types::OptionKind;
+
+/// From a shape and `dw / dt`. Two roots, so that two negative numbers give no vol.
+#[inline(always)]
+pub(super) fn local_vol((shape, rate): (Shape, f64)) -> f64 {
+    rate.sqrt() / shape.g().sqrt()
+}
 
 impl Surface {
     /// `w(k, t)`.
@@ -16,8 +20,8 @@ impl Surface {
     pub fn total_variance(&self, k: f64, t: f64) -> Result<f64> {
         positive_or_nan("t", t)?;
         Ok(match &self.segments {
-            Some(segments) => segments.shape(k, t).w,
-            None => self.point(k, t).total_variance(),
+            Some(segments) => segments.find(t).at(k, t).0.w,
+            None => self.quick_point(k, t).total_variance(),
         })
     }
 
@@ -54,65 +58,36 @@ impl Surface {
     /// Dupire's local vol, `sqrt(w_dot / g)`; NaN where either is negative, which is arbitrage.
     pub fn local_vol(&self, k: f64, t: f64) -> Result<f64> {
         positive_or_nan("t", t)?;
-        // From prices, the ratio needs no implied vol.
-        let (rate, bend) = match self.point(k, self.just_before(t)) {
-            Point::Price(priced, Some(rate)) => (2.0 * rate, priced.curvature),
-            Point::Smile(shape, Some(rate)) => (rate, shape.g()),
-            _ => {
-                let (shape, rate) = self.shape_and_rate(k, t);
-                (rate, shape.g())
-            }
-        };
-        Ok(rate.sqrt() / bend.sqrt())
+        Ok(self.dupire(k, t))
+    }
+
+    #[inline]
+    pub(super) fn dupire(&self, k: f64, t: f64) -> f64 {
+        if let Some(segments) = &self.segments {
+            return local_vol(segments.find(t.next_down()).at(k, t));
+        }
+        match self.point(k, self.just_before(t)) {
+            // From prices, the ratio needs no implied vol.
+            Point::Price(priced, Some(rate)) => (2.0 * rate).sqrt() / priced.curvature.sqrt(),
+            Point::Smile(shape, Some(rate)) => local_vol((shape, rate)),
+            _ => local_vol(self.shape_and_rate(k, t)),
+        }
     }
 
     /// With no derivative in time.
-    fn quick_point(&self, k: f64, t: f64) -> Point {
-        self.segments
-            .as_ref()
-            .map_or_else(|| self.point(k, t), |s| Point::Smile(s.shape(k, t), None))
-    }
-
-    /// `finish(x, t)` at each point, where `x` is the total variance unless `measure` gives it.
-    #[inline(always)]
-    fn fill(
-        &self,
-        (k, t): (&[f64], &[f64]),
-        out: &mut [f64],
-        measure: Option<fn(Point) -> f64>,
-        finish: impl Fn(f64, f64) -> f64,
-    ) -> Result<()> {
-        broadcastable("k", k, out.len())?;
-        broadcastable("t", t, out.len())?;
-        all_positive_or_nan("t", t)?;
-        if let (Some(segments), None) = (&self.segments, measure) {
-            segments.map(Arch::new(), (k, t), out, finish);
-        } else {
-            let measure = measure.unwrap_or(Point::total_variance);
-            let points = out.iter_mut().zip(k.iter().cycle()).zip(t.iter().cycle()).enumerate();
-            for (_, ((out, &k), &t)) in
-                points.take_while(|row| row.0 % 256 > 0 || !interrupt::requested())
-            {
-                *out = finish(measure(self.quick_point(k, t)), t);
-            }
+    pub(super) fn quick_point(&self, k: f64, t: f64) -> Point {
+        if let Some(segments) = &self.segments {
+            return Point::Smile(segments.find(t).at(k, t).0, None);
         }
-        Ok(())
+        self.closed_form(t)
+            .map_or_else(|| self.point(k, t), |smile| Point::Smile(smile.shape(k), None))
     }
 
-    /// [`Self::total_variance`] on arrays, bit for bit. `k` and `t` each hold one value for every
-    /// output, or a single value. An error leaves `out` as it was.
-    pub fn total_variance_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
-        self.fill((k, t), out, None, |w, _| w)
-    }
-
-    /// [`Self::implied_vol`] on arrays, as in [`Self::total_variance_into`].
-    pub fn implied_vol_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
-        self.fill((k, t), out, None, vol)
-    }
-
-    /// [`Self::density`] on arrays, as in [`Self::total_variance_into`].
-    pub fn density_into(&self, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
-        self.fill((k, t), out, Some(Point::density), |density, _| density)
+    /// The smile at `t`, where that is a slice of an SSVI.
+    pub(super) fn closed_form(&self, t: f64) -> Option<RawSvi> {
+        let (ssvi, thetas) = self.ssvi.as_ref()?;
+        let shifted = self.extrapolation == Extrapolation::Shift && t >= self.slices.last()?.0;
+        (!shifted).then(|| ssvi.smile(thetas.at(t).0))
     }
 
     /// The forward curve carried back to time zero.

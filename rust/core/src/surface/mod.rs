@@ -1,6 +1,7 @@
 //! Smiles at several expiries, joined into a function of strike and time.
 
 mod analytics;
+mod arrays;
 mod curve;
 mod evaluation;
 mod greeks;

@@ -7,154 +7,155 @@ use crate::density::Shape;
 use crate::math::simd;
 use crate::raw::RawSvi;
 
-/// `w = early + (t - start) (rate (late - early) + growth)`, from `start` to the next segment.
+/// `w = early + (t - start) (rate (late - early) + growth)`, from `start` to `end`.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[repr(align(64))]
-struct Segment {
-    start: f64,
-    rate: f64,
-    growth: f64,
+#[repr(C, align(64))]
+pub(super) struct Segment {
     /// Each raw parameter of the early and the late smile, side by side, so that one vector
     /// instruction serves both with no shuffling.
     pairs: [[f64; 2]; 5],
+    rate: f64,
+    growth: f64,
+    start: f64,
+    /// The last is infinite, which callers never pass.
+    end: f64,
 }
 
 impl Segment {
-    fn new(start: f64, rate: f64, growth: f64, smiles: [RawSvi; 2]) -> Self {
-        Self {
-            start,
-            rate,
-            growth,
-            pairs: std::array::from_fn(|i| smiles.map(|s| s.parameters()[i])),
-        }
+    fn new([start, end]: [f64; 2], rate: f64, growth: f64, smiles: [RawSvi; 2]) -> Self {
+        let pairs = std::array::from_fn(|i| smiles.map(|s| s.parameters()[i]));
+        Self { pairs, rate, growth, start, end }
     }
 
     #[inline(always)]
-    fn end(&self, side: usize, k: f64) -> Shape {
+    fn side(&self, side: usize, k: f64) -> Shape {
         let [a, b, rho, m, sigma] = &self.pairs;
         RawSvi { a: a[side], b: b[side], rho: rho[side], m: m[side], sigma: sigma[side] }.shape(k)
     }
 
+    /// The weight of the late smile, and what is added.
     #[inline(always)]
-    fn blend(early: Shape, late: Shape, weight: f64, gain: f64) -> Shape {
+    fn shares(&self, t: f64) -> [f64; 2] {
+        [(t - self.start) * self.rate, (t - self.start) * self.growth]
+    }
+
+    #[inline(always)]
+    fn blend(early: Shape, late: Shape, [weight, gain]: [f64; 2]) -> Shape {
         let blend = early.towards(late, weight);
         Shape { w: blend.w + gain, ..blend }
     }
 
+    /// The shape, and `dw / dt`.
     #[inline(always)]
-    fn shape(&self, k: f64, t: f64) -> Shape {
-        let elapsed = t - self.start;
-        Self::blend(self.end(0, k), self.end(1, k), elapsed * self.rate, elapsed * self.growth)
+    pub fn at(&self, k: f64, t: f64) -> (Shape, f64) {
+        let (early, late) = (self.side(0, k), self.side(1, k));
+        (Self::blend(early, late, self.shares(t)), self.rate * (late.w - early.w) + self.growth)
     }
 }
 
 /// The size of the table that takes the leading bits of `t` to a segment.
-const BUCKETS: u64 = 4096;
-/// Points whose smiles are evaluated before they are blended.
-const BATCH: usize = 64;
+const BUCKETS: usize = 4096;
+/// Scattered points whose smiles are evaluated before they are blended.
+pub(super) const BATCH: usize = 64;
+
+/// Positive floats are ordered like their bits, so these buckets are about geometric.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Buckets {
+    first: f64,
+    last: f64,
+    shift: u32,
+}
+
+impl Buckets {
+    #[inline(always)]
+    fn of(self, t: f64) -> usize {
+        // Unlike `clamp`, this turns a NaN into a number.
+        let t = if t > self.first { t } else { self.first };
+        let t = if t < self.last { t } else { self.last };
+        ((t.to_bits() - self.first.to_bits()) >> self.shift) as usize
+    }
+}
 
 /// One segment before the first expiry, one between each pair, and one after the last.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Segments {
     segments: Vec<Segment>,
-    /// Where each segment ends. The last is infinite, which callers never pass.
-    ends: Vec<f64>,
-    first_bits: u64,
-    shift: u32,
+    buckets: Buckets,
     /// The earliest segment that a time in each bucket can be in.
-    buckets: Vec<u32>,
+    earliest: Box<[u16; BUCKETS]>,
+}
+
+#[inline(always)]
+fn search<'a>(
+    segments: &'a [Segment],
+    earliest: &[u16; BUCKETS],
+    bucket: usize,
+    t: f64,
+) -> &'a Segment {
+    let mut index = usize::from(earliest[bucket % BUCKETS]);
+    while t >= segments[index].end {
+        index += 1;
+    }
+    &segments[index]
 }
 
 impl Segments {
-    /// Needs at least one slice, and positive times that ascend.
+    /// Needs 1 to 65,535 slices, and positive times that ascend.
     pub fn new(slices: &[(f64, RawSvi)], extrapolation: Extrapolation) -> Self {
         let from_zero = std::iter::once(&(0.0, RawSvi::ZERO)).chain(slices);
         let between = from_zero.zip(slices).map(|(&(start, early), &(end, late))| {
-            Segment::new(start, 1.0 / (end - start), 0.0, [early, late])
+            Segment::new([start, end], 1.0 / (end - start), 0.0, [early, late])
         });
-        let (start, early) = slices[slices.len() - 1];
+        let (first, (last, early)) = (slices[0].0, slices[slices.len() - 1]);
         let (rate, growth) = match extrapolation {
-            Extrapolation::FlatVol => (-1.0 / start, 0.0),
-            Extrapolation::Shift => (0.0, early.atm_total_variance() / start),
+            Extrapolation::FlatVol => (-1.0 / last, 0.0),
+            Extrapolation::Shift => (0.0, early.atm_total_variance() / last),
         };
-        let beyond = Segment::new(start, rate, growth, [early, RawSvi::ZERO]);
-        // Positive floats are ordered like their bits, so the buckets are about geometric.
-        let first_bits = slices[0].0.to_bits();
-        let span = start.to_bits() - first_bits;
-        let shift = (0..64).find(|shift| span >> shift < BUCKETS).unwrap_or(63);
-        let earliest = |bucket: u64| {
-            slices.partition_point(|slice| slice.0.to_bits() < first_bits + (bucket << shift))
-                as u32
-        };
-        Self {
-            segments: between.chain([beyond]).collect(),
-            ends: slices.iter().map(|slice| slice.0).chain([f64::INFINITY]).collect(),
-            first_bits,
-            shift,
-            buckets: (0..=span >> shift).map(earliest).collect(),
+        let beyond = Segment::new([last, f64::INFINITY], rate, growth, [early, RawSvi::ZERO]);
+        let span = last.to_bits() - first.to_bits();
+        let shift = (0..64).find(|shift| span >> shift < BUCKETS as u64).unwrap_or(63);
+        let (buckets, mut earliest) = (Buckets { first, last, shift }, Box::new([0; BUCKETS]));
+        for (pair, passed) in slices.windows(2).zip(1..) {
+            earliest[buckets.of(pair[0].0) + 1..buckets.of(pair[1].0) + 1].fill(passed);
         }
+        Self { segments: between.chain([beyond]).collect(), buckets, earliest }
     }
 
     #[inline(always)]
-    fn find(&self, t: f64) -> &Segment {
-        let bucket = t.to_bits().saturating_sub(self.first_bits) >> self.shift;
-        let mut index = self.buckets[bucket.min(self.buckets.len() as u64 - 1) as usize] as usize;
-        while t >= self.ends[index] {
-            index += 1;
-        }
-        &self.segments[index]
+    pub fn find(&self, t: f64) -> &Segment {
+        search(&self.segments, &self.earliest, self.buckets.of(t), t)
     }
 
+    /// `out[i] = finish(w(k[i], t[i]), t[i])`, for up to [`BATCH`] points.
     #[inline(always)]
-    pub fn shape(&self, k: f64, t: f64) -> Shape {
-        self.find(t).shape(k, t)
-    }
-
-    /// `out[i] = finish(w(k[i], t[i]), t[i])`, where a column of one value stands for all.
-    #[inline(always)]
-    pub fn map(
+    pub fn scattered(
         &self,
         level: Arch,
         (k, t): (&[f64], &[f64]),
         out: &mut [f64],
         finish: impl Fn(f64, f64) -> f64,
     ) {
-        if let &[time] = t {
-            let segment = *self.find(time);
-            return simd::map(
-                level,
-                k,
-                t,
-                out,
-                #[inline(always)]
-                move |k, t| finish(segment.shape(k, t).w, t),
-            );
-        }
+        let (segments, earliest, buckets) = (&self.segments[..], &*self.earliest, self.buckets);
         simd::run(
             level,
             #[inline(always)]
             move || {
-                let (mut ends, mut shares) = ([[0.0; 2]; BATCH], [[0.0; 2]; BATCH]);
-                let same = [k.first().copied().unwrap_or(f64::NAN); BATCH];
-                for (i, (out, t)) in out.chunks_mut(BATCH).zip(t.chunks(BATCH)).enumerate() {
-                    let k = if k.len() == 1 { &same } else { &k[i * BATCH..] };
-                    for (((ends, shares), &k), &t) in ends.iter_mut().zip(&mut shares).zip(k).zip(t)
-                    {
-                        let segment = self.find(t);
-                        *ends = [segment.end(0, k).w, segment.end(1, k).w];
-                        *shares = [
-                            (t - segment.start) * segment.rate,
-                            (t - segment.start) * segment.growth,
-                        ];
-                    }
-                    let level = |w: f64| Shape { k: 0.0, w, w1: 0.0, w2: 0.0 };
-                    for (((out, ends), shares), &t) in out.iter_mut().zip(&ends).zip(&shares).zip(t)
-                    {
-                        *out = finish(
-                            Segment::blend(level(ends[0]), level(ends[1]), shares[0], shares[1]).w,
-                            t,
-                        );
-                    }
+                let count = out.len().min(BATCH);
+                let (k, t, out) = (&k[..count], &t[..count], &mut out[..count]);
+                let mut places = [0; BATCH];
+                let [mut ends, mut shares] = [[[0.0; 2]; BATCH]; 2];
+                for i in 0..count {
+                    places[i] = buckets.of(t[i]);
+                }
+                for i in 0..count {
+                    let segment = search(segments, earliest, places[i], t[i]);
+                    ends[i] = [segment.side(0, k[i]).w, segment.side(1, k[i]).w];
+                    shares[i] = segment.shares(t[i]);
+                }
+                let flat = |w: f64| Shape { k: 0.0, w, w1: 0.0, w2: 0.0 };
+                for i in 0..count {
+                    let blend = Segment::blend(flat(ends[i][0]), flat(ends[i][1]), shares[i]);
+                    out[i] = finish(blend.w, t[i]);
                 }
             },
         );
@@ -198,15 +199,15 @@ mod tests {
             let points = points.iter().map(|&(k, power)| (k, 10f64.powf(power)));
             let knots = slices.iter().flat_map(|s| [(0.1, s.0), (0.1, s.0.next_down())]);
             let (k, t): (Vec<f64>, Vec<f64>) = points.chain(knots).unzip();
-            for (&k, &t) in k.iter().zip(&t) {
-                prop_assert!((segments.shape(k, t).w / plain(&slices, k, t) - 1.0).abs() < 1e-10);
+            let one = |(&k, &t): (&f64, &f64)| segments.find(t).at(k, t).0.w;
+            for point in k.iter().zip(&t) {
+                prop_assert!((one(point) / plain(&slices, *point.0, *point.1) - 1.0).abs() < 1e-10);
             }
-            let mut out = vec![0.0; k.len()];
             for level in simd::levels() {
-                for (k, t) in [(&k[..], &t[..]), (&k[..1], &t[..]), (&k[..], &t[..1])] {
-                    segments.map(level, (k, t), &mut out, |w, _| w);
-                    let one = |i| segments.shape(k[i % k.len()], t[i % t.len()]).w;
-                    prop_assert!(same_bits(&out, (0..out.len()).map(one)));
+                for (k, t) in k.chunks(BATCH).zip(t.chunks(BATCH)) {
+                    let mut out = vec![0.0; k.len()];
+                    segments.scattered(level, (k, t), &mut out, |w, _| w);
+                    prop_assert!(same_bits(&out, k.iter().zip(t).map(one)));
                 }
             }
         }

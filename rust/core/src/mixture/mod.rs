@@ -5,12 +5,12 @@
 //! Its weights are the kinks of those prices, so they sum to one and have mean one exactly,
 //! whatever the numbers are.
 
-use crate::errors::{Error, Result, positive_or_nan, require};
-use crate::priced::{Priced, log_kernel, over_kernel, side};
-use crate::raw::vol;
+mod components;
 
-/// Components that could add less than this share of a price are left out of it.
-const NEGLIGIBLE: f64 = 1e-18;
+use crate::errors::{Error, Result, positive_or_nan, require};
+use crate::priced::{Priced, side};
+use crate::raw::vol;
+use components::Components;
 
 /// One expiry of a mixture surface.
 #[derive(Clone, Debug, PartialEq)]
@@ -118,24 +118,17 @@ impl MixtureSmile {
                 parts.fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
             (f64::ln(price) + 0.5 * k, chance)
         };
-        let exponent = |x: f64| 0.5 * x + log_kernel(k - x, variance);
+        let point = Components::new(k, (power, offset), variance);
         let neighbours = [above.max(1) - 1, above.min(self.logs.len() - 1)];
         let scale =
-            neighbours.map(|i| exponent(place(self.logs[i]))).into_iter().fold(discrete, f64::max);
-        let (mut price, mut curvature, deviation) =
-            ((discrete - scale).exp(), 0.0, variance.sqrt());
-        let mut digital = if beyond == 0.0 { 0.0 } else { beyond * (0.5 * k - scale).exp() };
-        let mut add = |i: usize| {
-            let x = place(self.logs[i]);
-            let (size, (own_price, own_digital)) =
-                ((exponent(x) - scale).exp(), over_kernel(k - x, deviation));
-            price += self.weights[i] * size * own_price;
-            digital += self.weights[i] * size * own_digital * side(k) * side(k - x);
-            curvature += self.weights[i] * size;
-            size > NEGLIGIBLE * curvature.abs()
-        };
-        let _ = (0..above).rev().all(&mut add);
-        let _ = (above..self.logs.len()).all(&mut add);
+            neighbours.map(|i| point.exponent(self.logs[i])).into_iter().fold(discrete, f64::max);
+        let mut sums = [(discrete - scale).exp(), 0.0, 0.0];
+        if beyond != 0.0 {
+            sums[1] = beyond * (0.5 * k - scale).exp();
+        }
+        let [price, digital, curvature] =
+            point.add(sums, scale, (&self.logs, &self.weights), above);
+        let deviation = variance.sqrt();
         Priced {
             k,
             log_price: scale + price.ln(),

@@ -1,13 +1,20 @@
 //! Black's formula and its inverse, to machine precision.
 //!
-//! The normalised price and its solver are those of Jäckel, *Let's be rational* (2015), from the
-//! `implied-vol` crate.
+//! The normalised price is that of Jäckel, *Let's be rational* (2015), from the `implied-vol` crate.
+//! So is the solver for the few prices that the vector solver does not reach.
+
+mod batch;
+mod solver;
 
 use implied_vol::solver::{BlackSolver, Jaeckel};
 use implied_vol::{DefaultSpecialFn, PriceBlackScholesNormalised, SpecialFn};
+use pulp::Arch;
 
 use crate::errors::{Error, Result, positive_or_nan, require};
+use crate::math::simd;
 use crate::types::OptionKind;
+use batch::Batch;
+pub use batch::implied_vols_into;
 
 /// An intrinsic value is known to about this fraction of the larger of forward and strike.
 const INTRINSIC_ROUNDING: f64 = 2.0 * f64::EPSILON;
@@ -24,6 +31,7 @@ pub struct European {
 
 impl European {
     /// Every number must be positive and finite, or NaN, which makes every result NaN.
+    #[inline(always)]
     pub fn new(forward: f64, strike: f64, t: f64, kind: OptionKind, discount: f64) -> Result<Self> {
         positive_or_nan("t", t)?;
         positive_or_nan("forward", forward)?;
@@ -51,11 +59,10 @@ impl European {
         (self.forward + self.strike + self.t + self.discount).is_nan()
     }
 
+    #[inline(always)]
     fn intrinsic(&self) -> f64 {
-        match self.kind {
-            OptionKind::Call => (self.forward - self.strike).max(0.0),
-            OptionKind::Put => (self.strike - self.forward).max(0.0),
-        }
+        let sign = if self.kind == OptionKind::Call { 1.0 } else { -1.0 };
+        (sign * (self.forward - self.strike)).max(0.0)
     }
 
     fn scale(&self) -> f64 {
@@ -84,6 +91,14 @@ impl European {
 
     /// The vol that gives `price`: zero at intrinsic value, and an error outside the price's bounds.
     pub fn implied_vol(&self, price: f64) -> Result<f64> {
+        let mut batch = Batch::UNKNOWN;
+        batch.set(0, self, price);
+        let [vol] = batch.vols();
+        if vol.is_nan() { self.extreme_vol(price) } else { Ok(vol) }
+    }
+
+    #[cold]
+    fn extreme_vol(&self, price: f64) -> Result<f64> {
         if self.is_unknown() || price.is_nan() {
             return Ok(f64::NAN);
         }
@@ -98,12 +113,8 @@ impl European {
             return Err(self.below_floor(price));
         }
         let k = log_moneyness(self.strike, self.forward);
-        let solved = (time_value < self.forward.min(self.strike)).then(|| {
-            Jaeckel::<DefaultSpecialFn>::implied_total_volatility(
-                -k.abs(),
-                time_value / self.scale(),
-            )
-        });
+        let solved = (time_value < self.forward.min(self.strike))
+            .then(|| extreme_deviation(k, time_value / self.scale()));
         match solved.flatten() {
             Some(deviation) if deviation > 0.0 && deviation.is_finite() => {
                 Ok(deviation / self.t.sqrt())
@@ -147,6 +158,23 @@ impl European {
         let rule = format!("must be below the discounted {name}, {ceiling}, or no vol gives it");
         Error::invalid("price", price, rule)
     }
+}
+
+fn extreme_deviation(k: f64, price: f64) -> Option<f64> {
+    Jaeckel::<DefaultSpecialFn>::implied_total_volatility(-k.abs(), price)
+}
+
+/// The inverse of [`normalised_time_value`], or NaN.
+pub(crate) fn implied_deviation(k: f64, price: f64) -> f64 {
+    let [deviation] = simd::fused(
+        Arch::new(),
+        #[inline(always)]
+        |fma| solver::deviations(fma, &[k.abs()], &[price]),
+    );
+    if deviation.is_nan() {
+        return extreme_deviation(k, price).filter(|found| found.is_finite()).unwrap_or(f64::NAN);
+    }
+    deviation
 }
 
 pub(crate) fn normal_cdf(x: f64) -> f64 {

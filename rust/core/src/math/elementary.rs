@@ -1,0 +1,87 @@
+//! The logarithm and the exponential with no branches or calls, so that loops over them vectorise.
+
+use std::f64::consts::{LN_2, LOG2_E};
+
+use super::simd::Fma;
+
+/// Adding this to a small number rounds it to an integer, which is then in the low bits.
+const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+
+/// In rising powers.
+#[inline(always)]
+pub fn polynomial<const N: usize>(fma: Fma, coefficients: &[f64; N], x: f64) -> f64 {
+    let mut sum = coefficients[N - 1];
+    for &coefficient in coefficients[..N - 1].iter().rev() {
+        sum = fma.of(sum, x, coefficient);
+    }
+    sum
+}
+
+/// `ln(x / y)` for normal positive numbers under `1e307`, to full relative precision near `x = y`.
+#[inline(always)]
+pub fn log_ratio(fma: Fma, x: f64, y: f64) -> f64 {
+    const SERIES: [f64; 11] = {
+        let (mut terms, mut n) = ([0.0; 11], 0);
+        while n < terms.len() {
+            terms[n] = 2.0 / (2 * n + 1) as f64;
+            n += 1;
+        }
+        terms
+    };
+    // Bits are logarithms to within 0.09, so this power of two brings `y` within 1.5 times `x`.
+    const OFFSET: u64 = 2048;
+    let power = x.to_bits().wrapping_sub(y.to_bits()).wrapping_add((2 * OFFSET + 1) << 51) >> 52;
+    let near = f64::from_bits(y.to_bits().wrapping_add(power.wrapping_sub(OFFSET) << 52));
+    let power = f64::from_bits(ROUNDER.to_bits() + power) - (ROUNDER + OFFSET as f64);
+    let z = (x - near) / (x + near);
+    fma.of(z, polynomial(fma, &SERIES, z * z), power * LN_2)
+}
+
+/// `e^x` for `x` under 709. Below -700 it is zero.
+#[inline(always)]
+pub fn exp(fma: Fma, x: f64) -> f64 {
+    const SERIES: [f64; 14] = {
+        let (mut terms, mut n) = ([1.0; 14], 1);
+        while n < terms.len() {
+            terms[n] = terms[n - 1] / n as f64;
+            n += 1;
+        }
+        terms
+    };
+    // The first part of ln 2 is short enough for its multiples to be exact.
+    const LN_2_PARTS: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
+    let rounded = fma.of(x, LOG2_E, ROUNDER);
+    let power = rounded - ROUNDER;
+    let rest = fma.of(-power, LN_2_PARTS[1], fma.of(-power, LN_2_PARTS[0], x));
+    let scale = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
+    let value = scale * polynomial(fma, &SERIES, rest);
+    if x < -700.0 { 0.0 } else { value }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::black::log_moneyness;
+    use crate::math::simd;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(3000))]
+
+        #[test]
+        fn every_cpu_level_matches_the_standard_library(
+            root in -3.7..3.7f64,
+            base in -10.0..10.0f64,
+        ) {
+            let (x, y) = (root.powi(5), base.exp());
+            for level in simd::levels() {
+                let found = simd::fused(level, |fma| [exp(fma, x), log_ratio(fma, x.exp() * y, y)]);
+                for (found, expected) in found.into_iter().zip([x.exp(), log_moneyness(x.exp() * y, y)]) {
+                    prop_assert!((found - expected).abs() <= 7e-16 * expected.abs());
+                }
+            }
+        }
+    }
+}
