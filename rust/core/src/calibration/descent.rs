@@ -18,6 +18,8 @@ const STEP_TOLERANCE: f64 = 0.05;
 /// How many steps back to the floor one step may get, and how much more they are damped.
 const CORRECTIONS: usize = 2;
 const CORRECTION_DAMPING: f64 = 100.0;
+/// A slice has little to gain when that is under this share of its own cost.
+const CALM: f64 = 0.2;
 
 /// Why a fit ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,10 +94,10 @@ impl Descent {
 
     /// Descends until two steps in a row gain less than `tolerance` of the cost.
     pub fn run(&mut self, problem: &Problem, state: State, tolerance: f64, steps: usize) -> State {
-        self.descend(problem, state, (tolerance, 2), steps)
+        self.descend(problem, state, (tolerance, false), steps)
     }
 
-    /// Descends until one step does.
+    /// The same from near the minimum, where one such step is enough if no slice has much left to gain.
     pub fn follow(
         &mut self,
         problem: &Problem,
@@ -103,14 +105,14 @@ impl Descent {
         tolerance: f64,
         steps: usize,
     ) -> State {
-        self.descend(problem, state, (tolerance, 1), steps)
+        self.descend(problem, state, (tolerance, true), steps)
     }
 
     fn descend(
         &mut self,
         problem: &Problem,
         mut state: State,
-        (tolerance, patience): (f64, usize),
+        (tolerance, is_near): (f64, bool),
         steps: usize,
     ) -> State {
         let mass = problem.mean_mass() * state.smiles.len() as f64;
@@ -138,8 +140,10 @@ impl Descent {
             let accepted = gained > 0.0;
             let slack = 0.1 * expected.max(0.0) / gains.len() as f64 + exact;
             let least = LEAST_DAMPING * state.misfit.iter().sum::<f64>() / mass + 1e-16;
+            let mut calm = true;
             for (j, damping) in self.damping.iter_mut().enumerate() {
                 let shortfall = (next.costs[j] - predicted[j]) / (gains[j] + slack);
+                calm &= accepted && shortfall < 0.25 || gains[j] < CALM * state.costs[j] + exact;
                 let factor = match shortfall {
                     ..0.25 if accepted => 0.25,
                     ..0.25 => 1.5,
@@ -151,10 +155,12 @@ impl Descent {
             }
             let enough = tolerance * state.cost + exact;
             idle = if gained.max(expected) < enough { idle + 1 } else { 0 };
+            let moved = accepted || expected < 0.1 * enough;
+            let done = idle == 2 || idle == 1 && is_near && moved && calm;
             if accepted {
                 state = next;
             }
-            if idle == patience {
+            if done {
                 self.stop = Stop::Converged;
                 break;
             }

@@ -16,6 +16,8 @@ use crate::types::SmileQuotes;
 const FIRST_STIFFNESS: f64 = 3.0;
 const STIFFENING: f64 = 10.0;
 const MAX_STAGES: i32 = 30;
+/// Short descents that a refit gets before it takes the stages of a cold fit.
+const MAX_RESUMES: usize = 3;
 /// Weights need a few rounds to settle, so no earlier stage is the last.
 const SETTLING_STAGE: i32 = 3;
 /// Rows that fall short by less than this still have room to spare.
@@ -142,17 +144,22 @@ fn resume(
         return tighten(problem, descent, (state.smiles, 0), robust, certify);
     }
     // Weights and ties are learnt from the old smiles, and again once those have moved.
-    let learns = robust || !state.ties.is_empty();
-    for steps in [1, STEPS].into_iter().skip(usize::from(!learns)) {
-        if learns {
-            problem.learn(&state, robust);
-            state = problem.state(state.smiles);
-        }
-        state = descent.follow(problem, state, ROUGH, steps);
+    if robust || !state.ties.is_empty() {
+        problem.learn(&state, robust);
+        state = descent.follow(problem, problem.state(state.smiles), ROUGH, 1);
+        problem.learn(&state, robust);
+        state = problem.state(state.smiles);
     }
-    let settled = shortfall(&state) < SETTLED;
-    let free = settled.then(|| certify(problem, &state.smiles)).flatten();
-    free.or_else(|| tighten(problem, descent, (state.smiles, SETTLING_STAGE), robust, certify))
+    for _ in 0..MAX_RESUMES {
+        state = descent.follow(problem, state, ROUGH, STEPS);
+        if shortfall(&state) >= SETTLED {
+            problem.stiffness *= STIFFENING;
+        } else if let Some(free) = certify(problem, &state.smiles) {
+            return Some(free);
+        }
+        state = problem.state(state.smiles);
+    }
+    tighten(problem, descent, (state.smiles, SETTLING_STAGE), robust, certify)
 }
 
 fn stiffness(problem: &Problem, stage: i32) -> f64 {
@@ -173,7 +180,7 @@ pub(super) fn tighten<T>(
 ) -> Option<T> {
     problem.stiffness = stiffness(problem, first_stage);
     for stage in (first_stage..MAX_STAGES).take_while(|_| !crate::interrupt::requested()) {
-        let mut state = descent.follow(problem, problem.state(smiles), ROUGH, STEPS);
+        let mut state = descent.run(problem, problem.state(smiles), ROUGH, STEPS);
         let settled = stage >= SETTLING_STAGE && shortfall(&state) < SETTLED;
         if settled {
             state = descent.run(problem, state, FINE, STEPS);

@@ -37,25 +37,39 @@ pub fn log_ratio(fma: Fma, x: f64, y: f64) -> f64 {
     fma.of(z, polynomial(fma, &SERIES, z * z), power * LN_2)
 }
 
-/// `e^x` for `x` under 709. Below -700 it is zero.
+/// A power of two and a small number, with `e^x = power (1 + small)`, for `x` under 709.
 #[inline(always)]
-pub fn exp(fma: Fma, x: f64) -> f64 {
-    const SERIES: [f64; 14] = {
-        let (mut terms, mut n) = ([1.0; 14], 1);
+fn exp_parts(fma: Fma, x: f64) -> (f64, f64) {
+    const SERIES: [f64; 13] = {
+        let (mut terms, mut n) = ([1.0; 13], 1);
         while n < terms.len() {
-            terms[n] = terms[n - 1] / n as f64;
+            terms[n] = terms[n - 1] / (n + 1) as f64;
             n += 1;
         }
         terms
     };
     // The first part of ln 2 is short enough for its multiples to be exact.
     const LN_2_PARTS: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
+    let (vanishes, x) = if x < -700.0 { (true, 0.0) } else { (false, x) };
     let rounded = fma.of(x, LOG2_E, ROUNDER);
-    let power = rounded - ROUNDER;
-    let rest = fma.of(-power, LN_2_PARTS[1], fma.of(-power, LN_2_PARTS[0], x));
-    let scale = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
-    let value = scale * polynomial(fma, &SERIES, rest);
-    if x < -700.0 { 0.0 } else { value }
+    let exponent = rounded - ROUNDER;
+    let rest = fma.of(-exponent, LN_2_PARTS[1], fma.of(-exponent, LN_2_PARTS[0], x));
+    let power = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
+    (if vanishes { 0.0 } else { power }, rest * polynomial(fma, &SERIES, rest))
+}
+
+/// `e^x` for `x` under 709. Below -700 it is zero.
+#[inline(always)]
+pub fn exp(fma: Fma, x: f64) -> f64 {
+    let (power, small) = exp_parts(fma, x);
+    fma.of(power, small, power)
+}
+
+/// `e^x - 1` for `x` under 709, to full relative precision near zero too.
+#[inline(always)]
+pub fn exp_m1(fma: Fma, x: f64) -> f64 {
+    let (power, small) = exp_parts(fma, x);
+    fma.of(power, small, power - 1.0)
 }
 
 #[cfg(test)]
@@ -77,8 +91,8 @@ mod tests {
         ) {
             let (x, y) = (root.powi(5), base.exp());
             for level in simd::levels() {
-                let found = simd::fused(level, |fma| [exp(fma, x), log_ratio(fma, x.exp() * y, y)]);
-                for (found, expected) in found.into_iter().zip([x.exp(), log_moneyness(x.exp() * y, y)]) {
+                let found = simd::fused(level, |fma| [exp(fma, x), exp_m1(fma, x), log_ratio(fma, x.exp() * y, y)]);
+                for (found, expected) in found.into_iter().zip([x.exp(), x.exp_m1(), log_moneyness(x.exp() * y, y)]) {
                     prop_assert!((found - expected).abs() <= 7e-16 * expected.abs());
                 }
             }

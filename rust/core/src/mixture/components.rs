@@ -2,7 +2,7 @@
 
 use pulp::Arch;
 
-use crate::math::elementary::exp;
+use crate::math::elementary::{exp, exp_m1};
 use crate::math::mills::{HIGHEST, LOWEST, mills};
 use crate::math::simd::{self, Fma};
 use crate::priced::{log_kernel, over_kernel, side};
@@ -93,29 +93,25 @@ impl Components {
     ) -> [f64; 3] {
         let (mut sums, mut curvature) = ([[0.0; LANES]; 3], 0.0);
         let (mut low, mut high) = (above, above);
-        let matters = |i: usize, curvature: f64| {
-            curvature == 0.0
-                || exp(self.exponent(logs[i]) - scale) > NEGLIGIBLE * f64::abs(curvature)
-        };
         loop {
             let batch = if low == high {
                 low = above.saturating_sub(LANES / 2);
                 high = logs.len().min(low + LANES);
                 low..high
-            } else if low > 0 && matters(low - 1, curvature) {
+            } else if low > 0 && matters(exp(self.exponent(logs[low - 1]) - scale), curvature) {
                 let end = low;
                 low = low.saturating_sub(LANES);
                 low..end
-            } else if high < logs.len() && matters(high, curvature) {
+            } else if high < logs.len()
+                && matters(exp(self.exponent(logs[high]) - scale), curvature)
+            {
                 let first = high;
                 high = logs.len().min(high + LANES);
                 first..high
             } else {
                 break;
             };
-            let (mut log, mut weight) = ([logs[batch.start]; LANES], [0.0; LANES]);
-            log[..batch.len()].copy_from_slice(&logs[batch.clone()]);
-            weight[..batch.len()].copy_from_slice(&weights[batch]);
+            let (log, mut weight) = padded(&logs[batch.clone()], &weights[batch]);
             for i in 0..LANES {
                 weight[i] *= exp(self.exponent(log[i]) - scale);
             }
@@ -130,6 +126,41 @@ impl Components {
         }
         [start[0] + total(sums[0]), start[1] + side(self.k) * total(sums[1]), start[2] + curvature]
     }
+}
+
+#[inline(always)]
+fn matters(size: f64, curvature: f64) -> bool {
+    size > NEGLIGIBLE * curvature.abs()
+}
+
+/// The sum over the nodes of `weight (e^(power log - offset) - 1)`.
+pub fn excess(nodes: (&[f64], &[f64]), power: f64, offset: f64) -> f64 {
+    simd::fused(
+        Arch::new(),
+        #[inline(always)]
+        move |fma| {
+            let mut sums = [0.0; LANES];
+            for (logs, weights) in nodes.0.chunks(LANES).zip(nodes.1.chunks(LANES)) {
+                let (log, weight) = padded(logs, weights);
+                for i in 0..LANES {
+                    sums[i] += weight[i] * exp_m1(fma, power * log[i] - offset);
+                }
+            }
+            total(sums)
+        },
+    )
+}
+
+/// One to [`LANES`] nodes, filled up with nodes of no weight.
+#[inline(always)]
+fn padded(logs: &[f64], weights: &[f64]) -> ([f64; LANES], [f64; LANES]) {
+    if let (Ok(logs), Ok(weights)) = (logs.try_into(), weights.try_into()) {
+        return (logs, weights);
+    }
+    let (mut log, mut weight) = ([logs[0]; LANES], [0.0; LANES]);
+    log[..logs.len()].copy_from_slice(logs);
+    weight[..logs.len()].copy_from_slice(weights);
+    (log, weight)
 }
 
 #[inline(always)]

@@ -7,10 +7,12 @@
 
 mod components;
 
+use std::ops::Range;
+
 use crate::errors::{Error, Result, positive_or_nan, require};
 use crate::priced::{Priced, side};
 use crate::raw::vol;
-use components::Components;
+use components::{Components, excess};
 
 /// One expiry of a mixture surface.
 #[derive(Clone, Debug, PartialEq)]
@@ -103,20 +105,17 @@ impl MixtureSmile {
     ///
     /// A price is that on `X` plus each component's time value, which is small away from `k`.
     pub(crate) fn priced(&self, k: f64, power: f64, variance: f64) -> Priced {
-        let components = || self.logs.iter().zip(&self.weights);
-        let excess = || components().map(|(x, q)| q * (power * x).exp_m1()).sum::<f64>();
-        let offset = if power == 1.0 { 0.0 } else { excess().ln_1p() };
+        let nodes = |span: Range<usize>| (&self.logs[span.clone()], &self.weights[span]);
+        let all = nodes(0..self.logs.len());
+        let offset = if power == 1.0 { 0.0 } else { excess(all, power, 0.0).ln_1p() };
         let place = |log: f64| power * log - offset;
         let above = self.logs.partition_point(|&log| place(log) <= k);
         // The logarithm of the price on `X` over `sqrt(K)`, and the chance that `X` is past the strike.
         let (discrete, beyond) = if power == 1.0 {
             (self.discrete_in(above, k.exp()).max(0.0).ln() - 0.5 * k, -side(k) * self.slope(above))
         } else {
-            let past = components().filter(|(x, _)| (place(**x) > k) == (k >= 0.0));
-            let parts = past.map(|(x, q)| (q * (place(*x) - k).exp_m1().abs(), q));
-            let (price, chance) =
-                parts.fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
-            (f64::ln(price) + 0.5 * k, chance)
+            let past = nodes(if k >= 0.0 { above..self.logs.len() } else { 0..above });
+            ((side(k) * excess(past, power, offset + k)).ln() + 0.5 * k, past.1.iter().sum())
         };
         let point = Components::new(k, (power, offset), variance);
         let neighbours = [above.max(1) - 1, above.min(self.logs.len() - 1)];
@@ -126,8 +125,7 @@ impl MixtureSmile {
         if beyond != 0.0 {
             sums[1] = beyond * (0.5 * k - scale).exp();
         }
-        let [price, digital, curvature] =
-            point.add(sums, scale, (&self.logs, &self.weights), above);
+        let [price, digital, curvature] = point.add(sums, scale, all, above);
         let deviation = variance.sqrt();
         Priced {
             k,
