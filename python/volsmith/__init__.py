@@ -23,6 +23,7 @@ from .errors import (
 )
 
 if _TYPE_CHECKING:
+    from . import plot
     from ._greeks import Greeks
     from .arbitrage import (
         ArbitrageReport,
@@ -77,6 +78,7 @@ __all__ = [
     "fit_many",
     "is_butterfly_free",
     "is_calendar_free",
+    "plot",
     "read_chain",
     "repair",
 ]
@@ -96,6 +98,8 @@ _HOME = {name: module for module, names in _HOMES.items() for name in names.spli
 if not _TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "plot":
+            return _import_module(".plot", __name__)
         if name not in _HOME:
             raise AttributeError(f"module 'volsmith' has no attribute {name!r}")
         globals()[name] = getattr(_import_module(f".{_HOME[name]}", __name__), name)

@@ -1,0 +1,69 @@
+"""The density of each expiry, and g, which has its sign."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Floats
+from .._core import InterpolatedSmile, MixtureSmile, RawSvi
+from ._axes import Across, Span, around_the_money, points
+from ._figure import FIT, Spec, line, titled
+from ._panels import Panel, Storey, grid
+from ._source import Slice
+
+# The view widens to a fault that starts within this many of its own widths.
+_REACH = 2.0
+
+
+def _g(part: Slice, k: Floats) -> Floats:
+    if isinstance(part.smile, RawSvi):
+        return part.smile.g(k)
+    # The core gives other smiles' derivatives, and not their g: Gatheral and Jacquier (2014), 2.1.
+    surface, t = part.surface, part.t
+    w, slope = part.smile.total_variance(k), surface.w_prime(k, t)
+    with np.errstate(all="ignore"):
+        level = (1 - k * slope / (2 * w)) ** 2 - slope**2 * (1 / w + 1 / 4) / 4
+    return level + surface.w_double_prime(k, t) / 2
+
+
+def _span(part: Slice) -> Span:
+    low, high = around_the_money(part, 5, 4)
+    width = high - low
+    farthest = low - _REACH * width, high + _REACH * width
+    for start, end in part.butterfly.intervals:
+        if farthest[0] < end and start < farthest[1]:
+            low = min(low, max(start - 0.05 * width, end - 0.5 * width))
+            high = max(high, min(end + 0.05 * width, start + 0.5 * width))
+    return low, high
+
+
+def _facts(part: Slice) -> str:
+    report = part.butterfly
+    if isinstance(part.smile, MixtureSmile):
+        return "Free at every strike, by construction" if report else " "
+    if isinstance(part.smile, InterpolatedSmile):
+        if report:
+            return "No arbitrage at sampled points: not a proof"
+        return "Sampled" if part.smile.cubic else "Sampled; a corner is a point mass, not drawn"
+    return f"{'Free at every strike; least' if report else 'Least'} g is {report.min_g:.3g}"
+
+
+def _panel(part: Slice, across: Across, x_range: Span | None) -> Panel:
+    span = across.window(x_range, part.t, _span(part))
+    k = points(part, span)
+    x = across.from_k(k, part.t)
+    plain: Spec = {"showlegend": False, "hovertemplate": "%{x:,.5~g}: %{y:.4g}<extra></extra>"}
+    fill = {"fill": "tozeroy", "fillcolor": "rgba(31,99,198,0.12)"}
+    density = line(x, part.surface.density(k, part.t), "Density", FIT, 1.8, **plain, **fill)
+    g = line(x, _g(part, k), "g", FIT, 1.8, **plain)
+    storeys = [
+        Storey([density], titled("Density<br>(per unit of k)"), 0.55),
+        Storey([g], titled("g (no unit)", rangemode="tozero"), 0.45),
+    ]
+    return Panel(part, span, _facts(part), storeys)
+
+
+def butterfly(parts: list[Slice], axis: str, x_range: Span | None) -> Spec:
+    across = Across(parts[0].surface, axis)
+    panels = [_panel(part, across, x_range) for part in parts]
+    return grid("Density, and the butterfly condition g ≥ 0", panels, across)
