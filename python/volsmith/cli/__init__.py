@@ -12,12 +12,14 @@ from typing import Any, NoReturn
 
 from .._core import __version__
 from ..errors import VolsmithError, VolsmithWarning
-from . import _batch, _check, _eval, _fit
+from . import _batch, _check, _eval, _explore, _fit, _report
 from ._output import complain, printable
 
 __all__ = ["main"]
 
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_COMMANDS = {"fit": _fit, "batch": _batch, "check": _check, "eval": _eval}
+_COMMANDS |= {"report": _report, "explore": _explore}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,7 +42,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"volsmith {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {"fit": _fit, "batch": _batch, "check": _check, "eval": _eval}.items():
+    for name, module in _COMMANDS.items():
         command = commands.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
         module.add_arguments(command)
         command.add_argument("--json", action="store_true", help="print JSON instead of text")

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import os
 
 from .._core import Surface
-from ..errors import VolsmithError, file_error
-from . import _reading
+from ..errors import VolsmithError
+from . import _files, _reading
 from ._output import say, say_json
 
 SUMMARY = "look for static arbitrage in a saved surface, or in a chain's quotes"
-
-_SURFACE_MARKS = (b'"volsmith-', b'"slices"', b'"extrapolation"')
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,20 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _reading.add_arguments(parser)
 
 
-def _is_surface(path: str) -> bool:
-    """Looking into a pipe would use it up, so only a plain file can be a surface."""
-    if path == "-" or not os.path.isfile(path):
-        return False
-    try:
-        with open(path, "rb") as file:
-            head = file.read(1 << 16).lstrip(b"\xef\xbb\xbf \t\r\n")
-    except OSError as error:
-        raise file_error(path, error) from None
-    return head.startswith(b"{") and any(mark in head for mark in _SURFACE_MARKS)
-
-
 def run(arguments: argparse.Namespace) -> int:
-    is_surface = _is_surface(arguments.file)
+    is_surface = _files.is_surface(arguments.file)
     if is_surface and (_reading.options(arguments) or arguments.explain or not arguments.calendar):
         raise VolsmithError(f"{arguments.file!r} is a surface, and those flags apply to a chain")
     report = (

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..errors import VolsmithError
-from . import _fitting, _reading
+from . import _files, _fitting, _reading
 from ._output import basis_points, complain, say, say_json, say_table, share
 
 if TYPE_CHECKING:
@@ -27,31 +26,52 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _reading.add_arguments(parser)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def _notes(result: FitResult) -> list[str]:
+    if result.inside is None or result.inside >= 0.5 or result.model == "mixture":
+        return []
+    outside = f"{1 - result.inside:.0%} of the quotes are fitted outside their bid-ask spread"
+    return [f"{outside}; --model mixture can follow them"]
+
+
+def fitted(chain: Chain, options: dict[str, Any]) -> FitResult:
+    """Fits, and prints what the fit has to say."""
     from ..calibration import fit
+
+    result = fit(chain, **options)
+    for warning in result.warnings:
+        complain("warning", warning)
+    for note in _notes(result):
+        complain("note", note)
+    return result
+
+
+def remarks(chain: Chain, result: FitResult) -> list[str]:
+    """All that reading and fitting print to standard error."""
+    return [*chain.warnings, *result.warnings, *_notes(result)]
+
+
+def summary(chain: Chain, result: FitResult, output: str | None) -> dict[str, Any]:
+    """What --json prints."""
+    warnings = [*chain.warnings, *result.warnings]
+    more = {"warnings": warnings, "dropped": chain.dropped.counts(), "output": output}
+    return result.to_dict() | more
+
+
+def run(arguments: argparse.Namespace) -> int:
     from . import _compare
 
-    paths = (arguments.chain, arguments.output or "")
-    if all(map(os.path.exists, paths)) and os.path.samefile(*paths):
-        raise VolsmithError(f"--output would overwrite the chain, {arguments.chain!r}")
+    _files.protect("the chain", arguments.chain, arguments.output)
     if arguments.compare and arguments.output is not None:
         raise VolsmithError("--compare saves no surface, so it does not take --output")
     options, chain = _fitting.options(arguments), _reading.read(arguments.chain, arguments)
     if arguments.compare:
         _compare.run(chain, options, arguments.json)
         return 0
-    result = fit(chain, **options)
-    for warning in result.warnings:
-        complain("warning", warning)
-    if result.inside is not None and result.inside < 0.5 and result.model != "mixture":
-        outside = f"{1 - result.inside:.0%} of the quotes are fitted outside their bid-ask spread"
-        complain("note", f"{outside}; --model mixture can follow them")
+    result = fitted(chain, options)
     if arguments.output is not None:
         result.surface.save(arguments.output)
     if arguments.json:
-        summary = result.to_dict()
-        summary["warnings"] = [*chain.warnings, *result.warnings]
-        say_json({**summary, "dropped": chain.dropped.counts(), "output": arguments.output})
+        say_json(summary(chain, result, arguments.output))
         return 0
     _describe(chain, result, arguments.weights != "uniform")
     if arguments.output is not None:
