@@ -121,9 +121,8 @@ def visible(intervals: Iterable[Span], span: Span) -> list[Span]:
 
 def tenor(t: float) -> str:
     days = 365 * t
-    if days < 1:
-        return f"{24 * days:.3g} hours"
-    return f"{days:.3g} days" if days < 365 else f"{t:.3g} years"
+    size, unit = (24 * days, "hour") if days < 1 else (days, "day") if t < 1 else (t, "year")
+    return f"{size:.3g} {unit}{'' if f'{size:.3g}' == '1' else 's'}"
 
 
 def time_ticks(first: float, last: float) -> tuple[list[float], list[str]]:

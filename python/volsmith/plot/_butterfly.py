@@ -43,8 +43,8 @@ def _facts(part: Slice) -> str:
         return "Free at every strike, by construction" if report else " "
     if isinstance(part.smile, InterpolatedSmile):
         if report:
-            return "No arbitrage at sampled points: not a proof"
-        return "Sampled" if part.smile.cubic else "Sampled; a corner is a point mass, not drawn"
+            return "Free at sampled points: not a proof"
+        return "Sampled" if part.smile.cubic else "Sampled; masses at corners not drawn"
     return f"{'Free at every strike; least' if report else 'Least'} g is {report.min_g:.3g}"
 
 
@@ -60,7 +60,7 @@ def _panel(part: Slice, across: Across, x_range: Span | None) -> Panel:
         Storey([density], titled("Density<br>(per unit of k)"), 0.55),
         Storey([g], titled("g (no unit)", rangemode="tozero"), 0.45),
     ]
-    return Panel(part, span, _facts(part), storeys)
+    return Panel(part, span, [_facts(part)], storeys)
 
 
 def butterfly(parts: list[Slice], axis: str, x_range: Span | None) -> Spec:

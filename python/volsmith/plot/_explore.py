@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 from .._core import RawSvi, Surface
 from ..arbitrage import butterfly_scan
@@ -102,9 +101,8 @@ class Explorer:
         smile = RawSvi(*parameters)
         surface = Surface.from_slices([(t, smile)])
         is_moved = (t, smile) != (start.t, start.smile)
-        label = "Smile" if start.market is None else f"On the quotes of {start.label}, maturity"
-        part = replace(start, t=t, smile=smile, surface=surface, butterfly=butterfly_scan(smile))
-        part = replace(part, label=label)
+        label = "Smile" if start.market is None else f"Smile over {start.label}"
+        part = Slice(label, t, smile, surface, butterfly_scan(smile), start.market)
         span = _DEFAULT_SPAN if self._is_default else quoted_span(start)
         drawn = smiles([part], "implied_vol", "k", span)
         if is_moved:

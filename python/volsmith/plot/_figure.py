@@ -38,8 +38,7 @@ _TEMPLATE = {
 }
 # Plotly reads tags and entities in a label, %{...} as a template, and $...$ as TeX.
 _MARKUP = {ord(mark): f"&#{ord(mark)};" for mark in "&<>%$"}
-_TITLE_HEIGHT, _LINE_HEIGHT = 48, 16
-BOTTOM_MARGIN = 84
+_TITLE_HEIGHT, _LINE_HEIGHT, _BOTTOM_MARGIN = 48, 16, 84
 
 
 def literal(text: str) -> str:
@@ -74,12 +73,13 @@ def titled(text: str, **rest: Any) -> Spec:
 def figure(title: str, notes: list[str], data: list[Spec], height: int, **layout: Any) -> Spec:
     """`notes` are lines under the title, and `height` is that of the plotting area."""
     top = _TITLE_HEIGHT + _LINE_HEIGHT * len(notes)
-    total = top + height + BOTTOM_MARGIN
+    total = top + height + _BOTTOM_MARGIN
     heading = {
         "text": f"<b>{title}</b>",
         "font": {"size": 15},
         "subtitle": {"text": "<br>".join(notes), "font": {"size": 12, "color": MUTED}},
-        "x": 0.012,
+        "x": 0,
+        "pad": {"l": 14},
         "y": 1 - 26 / total,
         "yanchor": "bottom",
     }
@@ -88,7 +88,7 @@ def figure(title: str, notes: list[str], data: list[Spec], height: int, **layout
         "template": _TEMPLATE,
         "title": heading,
         "height": total,
-        "margin": {"l": 68, "r": 20, "t": top, "b": BOTTOM_MARGIN},
+        "margin": {"l": 68, "r": 20, "t": top, "b": _BOTTOM_MARGIN},
         "legend": legend,
     }
     return {"data": data, "layout": frame | layout}

@@ -52,6 +52,7 @@ def growth(smile: RawSvi, span: Span) -> Spec:
     bar = {"text": VARIANCE_TITLE, "side": "right", "font": {"size": 12, "color": MUTED}}
     heat = {
         "type": "heatmap",
+        "name": "w",
         "x": k,
         "y": t,
         "z": np.where(w < 0, np.nan, w),
@@ -63,7 +64,7 @@ def growth(smile: RawSvi, span: Span) -> Spec:
     name = "t = 1, where w is that of the smile"
     own = line(list(span), [1, 1], name, "#aab3bd", 1.5, dash="dash", hoverinfo="skip")
     return figure(
-        "Total variance, if the smile grows with time",
+        "What if a grew as t, and b as √t? (not a fitted surface)",
         notes,
         [heat, own, *_marks(smile, span)],
         260,

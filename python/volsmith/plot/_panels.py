@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import count, islice
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from ._axes import Across, Span, tenor, visible
 from ._figure import FAULT, FAULT_FILL, MUTED, Spec, figure, literal, red, titled
 from ._source import Slice
 
-# In pixels: above a panel for its caption, between its plots, and below it for the axis.
-_CAPTION, _GAP, _FOOT = 54, 12, 56
+# In pixels: a line of a caption, the gap between a panel's plots, and room below it for the axis.
+_LINE, _GAP, _FOOT = 17, 12, 56
 _ALONE, _IN_A_GRID = 400, 240
 _GUTTER = 0.065
 
@@ -31,29 +32,45 @@ class Storey:
 class Panel:
     part: Slice
     span: Span
-    facts: str
+    facts: list[str]
     storeys: list[Storey]
+
+
+@dataclass(frozen=True)
+class _Box:
+    """A panel's place: across in shares of the width, and up in pixels."""
+
+    left: float
+    width: float
+    top: float
+    height: float
 
 
 def _fault(part: Slice, span: Span) -> str:
     """The verdict on a smile that is not free, with what the view does not show of it."""
     report = part.butterfly
     if isinstance(part.smile, MixtureSmile):
-        return "Not proved free: a weight of the mixture is negative"
+        return "Not proved free: a weight is negative"
     if not report.intervals:
         return "Arbitrage: " + ("the variance reaches 0" if report.wings_hold else "a steep wing")
-    (low, high), count = report.intervals[0], len(report.intervals)
-    where = f"for k in ({low:.3g}, {high:.3g})" if count == 1 else f"on {count} ranges of k"
-    hidden = count - len(visible(report.intervals, span))
-    unseen = "" if not hidden else ", out of view" if hidden == count else f", {hidden} out of view"
-    return f"Arbitrage {where}{unseen}"
+    (low, high), ranges = report.intervals[0], len(report.intervals)
+    hidden = ranges - len(visible(report.intervals, span))
+    if ranges == 1:
+        return f"Arbitrage{' out of view' if hidden else ''}: k {low:.3g} to {high:.3g}"
+    return f"Arbitrage on {ranges} ranges" + (f", {hidden} out of view" if hidden else "")
 
 
-def _caption(panel: Panel, across: Across) -> str:
-    part = panel.part
-    forward = f" · forward {across.from_k(0.0, part.t):.6g}" if across.unit == "strike" else ""
-    lines = [f"<b>{literal(part.label)}</b> · {tenor(part.t)}{forward}", panel.facts]
-    return "<br>".join([*lines, " " if part.butterfly else red(_fault(part, panel.span))])
+def _caption(panel: Panel, across: Across, per_line: int) -> list[str]:
+    part, facts = panel.part, panel.facts
+    if across.unit == "strike":
+        facts = [f"Forward {across.from_k(0.0, part.t):.6g}", *facts]
+    lines = [f"<b>{literal(part.label)}</b> · {tenor(part.t)}"]
+    for fact in facts:
+        if len(lines) > 1 and len(lines[-1]) + len(fact) <= per_line:
+            lines[-1] += f" · {fact}"
+        else:
+            lines.append(fact)
+    return [*lines, " " if part.butterfly else red(_fault(part, panel.span))]
 
 
 def _shade(panel: Panel, across: Across, suffix: str) -> list[Spec]:
@@ -63,6 +80,7 @@ def _shade(panel: Panel, across: Across, suffix: str) -> list[Spec]:
         return []
     ends = across.from_k(np.array(spans), panel.part.t).tolist()
     shape = {
+        "name": "Butterfly arbitrage",
         "type": "path",
         "path": "".join(f"M{low!r},0L{low!r},1L{high!r},1L{high!r},0Z" for low, high in ends),
         "xref": f"x{suffix}",
@@ -83,52 +101,54 @@ def _forward(panel: Panel, across: Across, suffix: str) -> list[Spec]:
     return [ends | {"type": "line", "line": {"color": MUTED, "width": 1, "dash": "dot"}}]
 
 
+def _axes(panel: Panel, across: Across, box: _Box, suffixes: list[str], height: int) -> Spec:
+    """The storeys share the lowest one's strikes. Only the first column has titles at its side."""
+    layout, top = {}, box.top
+    for storey, suffix in zip(panel.storeys, suffixes, strict=True):
+        bottom = top - storey.share * (box.height - _GAP * (len(suffixes) - 1))
+        shared = {"matches": f"x{suffixes[-1]}", "showticklabels": False}
+        layout[f"xaxis{suffix}"] = {
+            "domain": [box.left, min(box.left + box.width, 1)],
+            "anchor": f"y{suffix}",
+            "range": across.from_k(np.array(panel.span), panel.part.t).tolist(),
+            **(titled(across.title) if suffix == suffixes[-1] else shared),
+        }
+        place = {"domain": [max(bottom / height, 0), top / height], "anchor": f"x{suffix}"}
+        layout[f"yaxis{suffix}"] = storey.axis | place | (titled("") if box.left else {})
+        top = bottom - _GAP
+    return layout
+
+
 def grid(title: str, panels: list[Panel], across: Across) -> Spec:
     columns = {1: 1, 2: 2, 4: 2}.get(len(panels), 3)
-    body = _ALONE if len(panels) == 1 else _IN_A_GRID
-    pitch = _CAPTION + body + _FOOT
-    height = math.ceil(len(panels) / columns) * pitch - _FOOT
-    width = (1 - _GUTTER * (columns - 1)) / columns
+    rows, body = math.ceil(len(panels) / columns), _ALONE if columns == 1 else _IN_A_GRID
+    captions = [_caption(panel, across, 62 if columns == 1 else 36) for panel in panels]
+    head = _LINE * max(map(len, captions))
+    height, width = rows * (head + body + _FOOT) - _FOOT, (1 + _GUTTER) / columns - _GUTTER
+    suffixes = (str(number) if number > 1 else "" for number in count(1))
     data: list[Spec] = []
-    layout: Spec = {"annotations": []}
     shades: list[Spec] = []
-    forwards: list[Spec] = []
-    named: set[str] = set()
-    count = 0
-    for index, panel in enumerate(panels):
+    layout: Spec = {"annotations": [], "shapes": [], "showlegend": True}
+    for index, (panel, lines) in enumerate(zip(panels, captions, strict=True)):
         row, column = divmod(index, columns)
-        left, top = column * (width + _GUTTER), height - row * pitch - _CAPTION
-        caption = {"text": _caption(panel, across), "align": "left", "showarrow": False}
-        place = {"xref": "paper", "x": left, "xanchor": "left"}
-        place |= {"yref": "paper", "y": top / height, "yanchor": "bottom"}
-        layout["annotations"].append(caption | place | {"font": {"size": 12}})
-        suffixes = [str(count + n) if count + n > 1 else "" for n in (1, 2)][: len(panel.storeys)]
-        count += len(suffixes)
-        for storey, suffix in zip(panel.storeys, suffixes, strict=True):
-            bottom = top - storey.share * (body - _GAP * (len(suffixes) - 1))
-            shared = {"matches": f"x{suffixes[-1]}", "showticklabels": False}
-            layout[f"xaxis{suffix}"] = {
-                "domain": [left, min(left + width, 1)],
-                "anchor": f"y{suffix}",
-                "range": across.from_k(np.array(panel.span), panel.part.t).tolist(),
-                **(titled(across.title) if suffix == suffixes[-1] else shared),
-            }
-            layout[f"yaxis{suffix}"] = {
-                "domain": [max(bottom / height, 0), top / height],
-                "anchor": f"x{suffix}",
-                **{
-                    key: value for key, value in storey.axis.items() if key != "title" or not column
-                },
-            }
-            for trace in storey.traces:
-                is_new = trace.get("showlegend", True) and trace["name"] not in named
-                named |= {trace["name"]} if is_new else set()
-                legend = {"legendgroup": trace["name"], "showlegend": is_new}
-                data.append(trace | legend | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"})
+        top = height - row * (head + body + _FOOT) - head
+        box = _Box(column * (width + _GUTTER), width, top, body)
+        caption = {"text": "<br>".join(lines), "align": "left", "showarrow": False}
+        caption |= {"xref": "paper", "x": box.left, "xanchor": "left"}
+        caption |= {"yref": "paper", "y": top / height, "yanchor": "bottom"}
+        layout["annotations"].append(caption | {"font": {"size": 12 if columns < 3 else 11}})
+        own = list(islice(suffixes, len(panel.storeys)))
+        layout |= _axes(panel, across, box, own, height)
+        for storey, suffix in zip(panel.storeys, own, strict=True):
+            data += [t | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"} for t in storey.traces]
             shades += _shade(panel, across, suffix)
-            forwards += _forward(panel, across, suffix)
-            top = bottom - _GAP
-    if shades:
-        shades[0] |= {"name": "Butterfly arbitrage", "showlegend": True}
-        shades = [shade | {"legendgroup": "shades"} for shade in shades]
-    return figure(title, [], data, height, shapes=shades + forwards, showlegend=True, **layout)
+            layout["shapes"] += _forward(panel, across, suffix)
+    named = set()
+    for item in data + shades:
+        item.setdefault("showlegend", item["name"] not in named)
+        item["legendgroup"] = item["name"]
+        named.add(item["name"])
+    layout["shapes"] += shades
+    if rows > 1:
+        layout["legend"] = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
+    return figure(title, [" "] * (rows > 1), data, height, **layout)

@@ -72,7 +72,7 @@ def _near_the_money(result: FitResult) -> tuple[str, str, str]:
     )
     errors = result.residuals[near]
     value = f"{1e4 * math.sqrt(np.mean(errors**2)):.1f} bp" if errors.size else "no quotes"
-    return "RMSE near the money", value, f"{errors.size:,} within {_NEAR} standard deviations"
+    return "RMSE near the money", value, f"{errors.size:,} within {_NEAR} std deviations"
 
 
 def quality(chain: Chain, result: FitResult) -> Html:

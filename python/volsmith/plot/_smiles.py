@@ -71,16 +71,16 @@ def curve(part: Slice, quantity: str, across: Across, span: Span) -> Spec:
 def _panel(part: Slice, quantity: str, across: Across, x_range: Span | None) -> Panel:
     span, market = across.window(x_range, part.t, quoted_span(part)), part.market
     smile, axis = curve(part, quantity, across, span), _QUANTITIES[quantity][1]
-    facts = f"ATM {part.smile.implied_vol(0.0, part.t):.2%}"
+    facts = [f"ATM {part.smile.implied_vol(0.0, part.t):.2%}"]
     if market is None:
         return Panel(part, span, facts, [Storey([smile], axis, 1)])
     quality = measure(market, part.smile, "", False)
-    facts += f" · RMSE {_BASIS_POINTS * quality.rmse:.1f} bp"
+    facts.append(f"RMSE {_BASIS_POINTS * quality.rmse:.1f} bp")
     if quality.inside is not None:
-        facts += f" · {round(quality.inside * quality.two_sided)} of {quality.two_sided} inside"
+        facts.append(f"{round(quality.inside * quality.two_sided)} of {quality.two_sided} inside")
     market = _within(market, span)
     if hidden := quality.quotes - len(market):
-        facts += f", with {hidden} out of view"
+        facts.append(f"counting {hidden} out of view")
     x, fitted = across.from_k(market.k, part.t), part.smile.implied_vol(market.k, part.t)
     vols = np.array([market.bid_iv, market.ask_iv, market.iv])
     bid, ask, mid = vols if quantity == "implied_vol" else vols**2 * part.t

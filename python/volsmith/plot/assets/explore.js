@@ -32,7 +32,7 @@ async function show(view) {
   element("atm-vol").textContent = `${(100 * view.atm_vol).toFixed(3)}%`;
   verdict("butterfly", view.butterfly, "None, at any strike");
   const falls = view.falls_after === null ? [] : [rounded(view.falls_after, 4)];
-  const after = (t) => `Total variance falls after t = ${t}, since a < 0`;
+  const after = (t) => `Total variance falls after t\u00a0=\u00a0${t}, since a is negative`;
   verdict("falls", falls.map(after), "None, at any strike or time");
   await Promise.all(Object.entries(view.figures).map(([id, figure]) => draw(id, figure)));
 }
@@ -56,9 +56,10 @@ async function update() {
       asked = String(new URLSearchParams(query));
       await show(await ask(asked));
     }
-  } finally {
-    isAsking = false;
+  } catch (error) {
+    await show({ problem: `These values cannot be drawn.\n${error}` });
   }
+  isAsking = false;
   document.body.dataset.state = "drawn";
 }
 
