@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -18,7 +19,6 @@ from markets import chain_of, clean_smiles
 from volsmith.chain._dropped import Reason
 from volsmith.cli import main
 from volsmith.plot import _report_text
-from volsmith.plot._report import report
 
 HOSTILE = "</script><img src=x onerror=alert(1)><b>$x$ %{x}&amp;<!--"
 PLOTS = ["smile", "density", "heatmap", "calendar", "w-dot", "local-vol", "errors", "parameters"]
@@ -129,6 +129,16 @@ def test_bad_input_writes_nothing(chain, fitted, monkeypatch, capsys):
     assert sorted(os.listdir()) == ["chain.csv", "s.json"]
 
 
+def test_git_ignores_no_asset(root):
+    """Maturin packs every file of the package but those."""
+    if not (root / ".git").exists():
+        pytest.skip("not a git checkout")
+    assets = list((root / "python/volsmith/plot/assets").iterdir())
+    found = subprocess.run(["git", "check-ignore", "--no-index", *assets], cwd=root)
+    assert assets
+    assert found.returncode == 1
+
+
 def test_real_chains(chains, tmp_path):
     page = tmp_path / "r.html"
     assert main(["report", str(chains / "spx_cboe_2026-08-03.csv"), "-o", str(page)]) == 0
@@ -138,12 +148,21 @@ def test_real_chains(chains, tmp_path):
 
 @pytest.fixture(scope="module")
 def tab(visit, example, tmp_path_factory):
-    """The example's report, from a file with markup in its name and in a column's."""
+    """The example's report, with markup in the file's name, a column's, a label and a warning."""
     folder = tmp_path_factory.mktemp("report")
     source = folder / f"{HOSTILE.replace('/', '')}.csv"
     source.write_text(example.read_text().replace(",bid,", f",{HOSTILE},"))
     flags = ["--column", f"bid={HOSTILE}", "-o", str(folder / "r.html")]
-    assert main(["report", str(source), *flags]) == 0
+    read = vs.read_chain
+
+    def read_with_markup(*source, **options):
+        chain = read(*source, **options)
+        expiries = list(chain.expiries)
+        expiries[2] = replace(expiries[2], label=HOSTILE)
+        return replace(chain, expiries=tuple(expiries), warnings=(HOSTILE,))
+
+    with mock.patch("volsmith.chain.read_chain", read_with_markup):
+        assert main(["report", str(source), *flags]) == 0
     tab = visit((folder / "r.html").as_uri())
     yield tab
     tab.page.close()
@@ -200,25 +219,22 @@ def test_hovering_on_a_map_tells_the_value_at_the_place_it_names(tab, fitted):
 def test_text_from_the_file_stays_text(tab):
     assert tab.text("h1") == f"{HOSTILE.replace('/', '')}.csv"
     assert tab.page.title().startswith(tab.text("h1"))
-    assert HOSTILE in tab.text("#reading")
+    tab.page.select_option("#expiry", index=2)
+    in_plots = "#smile .annotation-text", "#errors .xtick"
+    for place in ("#reading", "#warnings", "#expiry", "#expiries", *in_plots):
+        assert HOSTILE in "".join(tab.page.locator(place).all_text_contents()), place
     assert tab.page.locator("img, main b").count() == 0
-
-
-def test_labels_in_the_data_and_the_plots_stay_text(visit, tmp_path):
-    chain = chain_of(clean_smiles([0.5]), 0.01)
-    chain = replace(chain, expiries=(replace(chain.expiries[0], label=HOSTILE),))
-    (page := tmp_path / "r.html").write_bytes(report(chain, vs.fit(chain), "", "", [HOSTILE]))
-    tab = visit(page.as_uri())
-    for place in ("#expiry", "#smile .annotation-text", "#errors .xtick", "#warnings", "#expiries"):
-        assert HOSTILE in tab.text(place), place
-    assert (tab.page.locator("img, main b").count(), tab.errors) == (0, [])
-    tab.page.close()
 
 
 def test_all_is_drawn_with_no_error_and_no_request(tab):
     for plot in PLOTS:
         assert tab.page.locator(f"#{plot} :is(.trace, .hm image)").count(), plot
     assert tab.page.evaluate("!!document.getElementById('surface')._fullLayout.scene._scene.glplot")
+    buttons = tab.page.eval_on_selector_all(
+        ".modebar-btn", "all => all.map((b) => b.dataset.title)"
+    )
+    assert buttons
+    assert not re.search("share|cloud|studio|plotly", " ".join(buttons), re.IGNORECASE)
     assert tab.errors == []
     asked = [url for url in tab.requests if not url.startswith(("data:", "blob:"))]
     assert asked == [tab.page.url.partition("#")[0]]
