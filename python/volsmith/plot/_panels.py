@@ -122,7 +122,7 @@ def _axes(panel: Panel, across: Across, box: _Box, suffixes: list[str], height: 
 def grid(title: str, panels: list[Panel], across: Across) -> Spec:
     columns = {1: 1, 2: 2, 4: 2}.get(len(panels), 3)
     rows, body = math.ceil(len(panels) / columns), _ALONE if columns == 1 else _IN_A_GRID
-    captions = [_caption(panel, across, 62 if columns == 1 else 36) for panel in panels]
+    captions = [_caption(panel, across, 47 if columns == 1 else 36) for panel in panels]
     head = _LINE * max(map(len, captions))
     height, width = rows * (head + body + _FOOT) - _FOOT, (1 + _GUTTER) / columns - _GUTTER
     suffixes = (str(number) if number > 1 else "" for number in count(1))
