@@ -1,14 +1,26 @@
 # Needs Python 3.11 or later and Rust. Everything else is installed into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := pyproject.toml Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+SOURCES := pyproject.toml Cargo.toml Cargo.lock $(shell find rust/*/src rust/*/Cargo.toml -type f)
+CHAIN ?= examples/synthetic_chain.csv
 
 MAKEFLAGS += -j2
 
-.PHONY: demo test test-rust test-python lint lint-rust lint-python
+.PHONY: demo bench wheel test test-rust test-python test-wheel test-sources lint lint-rust lint-python
 
 demo: .venv/built
 	$(BIN)/volsmith fit examples/synthetic_chain.csv -o demo-surface.json
+
+bench: .venv/built
+	MAKEFLAGS= VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --quiet --extras bench
+	MAKEFLAGS= cargo bench --locked -p volsmith-benches
+	$(BIN)/python benches/speed.py $(CHAIN)
+	$(BIN)/python benches/scaling.py $(CHAIN)
+
+wheel: $(BIN)/maturin
+	rm -rf dist
+	MAKEFLAGS= VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin build --release --locked --quiet --out dist
+	$(BIN)/maturin sdist --out dist
 
 test: test-python test-rust
 lint: lint-python lint-rust
@@ -18,6 +30,14 @@ test-python: .venv/tools
 
 test-rust: .venv/built
 	MAKEFLAGS= cargo test --locked
+
+test-wheel: wheel
+	$(BIN)/python tools/try_install.py dist/*.whl
+
+# Each of these compiles from nothing. The git URL gives the last commit.
+test-sources: wheel
+	MAKEFLAGS= $(BIN)/python tools/try_install.py dist/*.tar.gz git+file://$(CURDIR)
+	MAKEFLAGS= cargo package --locked -p volsmith
 
 lint-python: .venv/tools
 	$(BIN)/ruff check

@@ -203,3 +203,22 @@ def test_a_refit_is_free_and_as_close_as_a_cold_fit(factor, ageing, options):
     assert (warm.surface == cold.surface) == (factor == 3)
     with pytest.raises(vs.VolsmithError, match="start takes a Surface"):
         vs.fit(moved, "ssvi", start=last)
+
+
+@pytest.mark.parametrize("options", [{}, PLAIN])
+def test_refits_follow_a_drifting_market_with_steady_parameters(options):
+    rng, warm = np.random.default_rng(1), [vs.fit(CHAIN, **options)]
+    cold = warm.copy()
+    for tick in range(1, 21):
+        smiles = [(t, k, iv * rng.normal(1 + 0.002 * tick, 5e-4, k.size)) for t, k, iv in SMILES]
+        warm.append(vs.fit(chain_of(smiles, 0.01), start=warm[-1].surface, **options))
+        cold.append(vs.fit(chain_of(smiles, 0.01), **options))
+        for ours, fresh in zip(warm[-1].expiries, cold[-1].expiries, strict=True):
+            assert ours.rmse < 1.05 * fresh.rmse
+            assert ours.atm_vol == pytest.approx(fresh.atm_vol, abs=2e-4)
+
+    def travel(results):
+        rho_and_m = [[e.smile.parameters[2:4] for e in result.expiries] for result in results]
+        return np.abs(np.diff(rho_and_m, axis=0)).sum()
+
+    assert travel(warm) < travel(cold)

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
-from importlib import import_module
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._core import RawSvi, Surface
+from ._extras import optional
 from .errors import VolsmithError, VolsmithWarning, invalid
 
 __all__ = ["QuantLibMarket", "from_smile_section", "to_quantlib", "to_smile_section"]
@@ -338,12 +338,7 @@ def _free_until(surface: Surface) -> float:
 
 
 def _quantlib() -> Any:
-    try:
-        return import_module("QuantLib")
-    except ImportError as error:
-        raise VolsmithError(
-            f"QuantLib cannot be imported ({error}): pip install 'volsmith[quantlib]'"
-        ) from error
+    return optional("QuantLib", "volsmith.quantlib")
 
 
 def _date(ql: Any, value: object, name: str) -> Any:

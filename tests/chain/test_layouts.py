@@ -137,7 +137,7 @@ def test_parquet_through_polars(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     INDEX.check(vs.read_chain(data))
     monkeypatch.setitem(sys.modules, "polars", None)
-    with pytest.raises(vs.ChainError, match="extra 'parquet'"):
+    with pytest.raises(vs.ChainError, match="pip install pyarrow"):
         vs.read_chain(data)
 
 

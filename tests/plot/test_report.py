@@ -125,7 +125,7 @@ def test_bad_input_writes_nothing(chain, fitted, monkeypatch, capsys):
         assert message in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "plotly.offline", None)
     assert main(["report", chain, "-o", "r.html"]) == 2
-    assert "pip install 'volsmith[plot]'" in capsys.readouterr().err
+    assert "pip install plotly" in capsys.readouterr().err
     assert sorted(os.listdir()) == ["chain.csv", "s.json"]
 
 

@@ -10,10 +10,10 @@ import zipfile
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, suppress
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from .._extras import optional
 from ..chain._tables import _frames, _source, _text
 from ..errors import ChainError, VolsmithError
 from ._task import Piece
@@ -78,9 +78,8 @@ def lines(path: Path) -> Generator[str, None, None]:
 
 
 def _parquet(stream: Any) -> Iterator[str]:
-    if not find_spec("pyarrow"):
-        raise ChainError("splitting Parquet needs pyarrow: install volsmith's extra 'parquet'")
-    file = import_module("pyarrow.parquet").ParquetFile(stream, buffer_size=1 << 16)
+    parquet = optional("pyarrow.parquet", "splitting Parquet", ChainError)
+    file = parquet.ParquetFile(stream, buffer_size=1 << 16)
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
     writer.writerow(file.schema_arrow.names)
     for batch in file.iter_batches(4096, use_threads=False):

@@ -5,17 +5,16 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib import import_module
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from .._arrays import Floats
 from .._core import InterpolatedSmile, MixtureSmile, RawSvi, Surface, closeness
+from .._extras import optional
 from .._plain import plain
 from ..arbitrage import ArbitrageReport
 from ..chain import Expiry
-from ..errors import VolsmithError
 from ._arguments import choose
 
 Smile: TypeAlias = RawSvi | MixtureSmile | InterpolatedSmile
@@ -152,10 +151,7 @@ class FitResult:
         """A data frame with a row for each fitted expiry, or for each fitted quote."""
         choose("rows", rows, ("expiries", "quotes"))
         choose("backend", backend, ("pandas", "polars", "pyarrow"))
-        try:
-            library = import_module(backend)
-        except ImportError:
-            raise VolsmithError(f"backend={backend!r} needs: pip install {backend}") from None
+        library = optional(backend, f"backend={backend!r}")
         columns = self._by_expiry() if rows == "expiries" else self._by_quote()
         return library.table(columns) if backend == "pyarrow" else library.DataFrame(columns)
 

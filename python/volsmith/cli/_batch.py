@@ -6,9 +6,9 @@ import argparse
 import os
 from contextlib import ExitStack
 from dataclasses import asdict
-from importlib import import_module
 from typing import Any
 
+from .._extras import optional
 from ..errors import VolsmithError
 from . import _fitting, _reading
 from ._output import complain, say, say_json
@@ -69,10 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _connect(address: str) -> Any:
-    try:
-        distributed = import_module("distributed")
-    except ImportError:
-        raise VolsmithError("--scheduler needs Dask: install volsmith's extra 'dask'") from None
+    distributed = optional("distributed", "--scheduler")
     if not address.strip():
         raise VolsmithError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
     try:

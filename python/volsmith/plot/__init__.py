@@ -1,4 +1,4 @@
-"""Plots of a fit or of a surface, as plotly figures. They need `pip install 'volsmith[plot]'`.
+"""Plots of a fit or of a surface, as plotly figures. They need the extra `plot`.
 
 `expiries` is a label or a position, or several; None is all. `axis` is the unit of strike: "k",
 "strike", or standard "deviations" at the money. `x_range` is the range to show, in that unit.

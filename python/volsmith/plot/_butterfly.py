@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from .._arrays import Floats
-from .._core import InterpolatedSmile, MixtureSmile, RawSvi
+from .._core import InterpolatedSmile, MixtureSmile
 from ._axes import Across, Span, around_the_money, points
 from ._figure import FIT, Spec, line, titled
 from ._panels import Panel, Storey, grid
@@ -13,17 +10,6 @@ from ._source import Slice
 
 # The view widens to a fault that starts within this many of its own widths.
 _REACH = 2.0
-
-
-def _g(part: Slice, k: Floats) -> Floats:
-    if isinstance(part.smile, RawSvi):
-        return part.smile.g(k)
-    # The core gives other smiles' derivatives, and not their g: Gatheral and Jacquier (2014), 2.1.
-    surface, t = part.surface, part.t
-    w, slope = part.smile.total_variance(k), surface.w_prime(k, t)
-    with np.errstate(all="ignore"):
-        level = (1 - k * slope / (2 * w)) ** 2 - slope**2 * (1 / w + 1 / 4) / 4
-    return level + surface.w_double_prime(k, t) / 2
 
 
 def _span(part: Slice) -> Span:
@@ -55,7 +41,7 @@ def _panel(part: Slice, across: Across, x_range: Span | None) -> Panel:
     plain: Spec = {"showlegend": False, "hovertemplate": "%{x:,.5~g}: %{y:.4g}<extra></extra>"}
     fill = {"fill": "tozeroy", "fillcolor": "rgba(31,99,198,0.12)"}
     density = line(x, part.surface.density(k, part.t), "Density", FIT, 1.8, **plain, **fill)
-    g = line(x, _g(part, k), "g", FIT, 1.8, **plain)
+    g = line(x, part.surface.g(k, part.t), "g", FIT, 1.8, **plain)
     storeys = [
         Storey([density], titled("Density<br>(per unit of k)"), 0.55),
         Storey([g], titled("g (no unit)", rangemode="tozero"), 0.45),

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from importlib import import_module
 from typing import Any, TypeAlias
 
-from ..errors import VolsmithError
+from .._extras import optional
 
 Spec: TypeAlias = dict[str, Any]
 
@@ -95,9 +94,4 @@ def figure(title: str, notes: list[str], data: list[Spec], height: int, **layout
 
 
 def plotly(module: str) -> Any:
-    try:
-        return import_module(f"plotly.{module}")
-    except ImportError as error:
-        raise VolsmithError(
-            f"plotly cannot be imported ({error}): pip install 'volsmith[plot]'"
-        ) from error
+    return optional(f"plotly.{module}", "plotting")

@@ -112,16 +112,66 @@ fn apply_to_arrays<'py, const N: usize>(
     kernel: &Kernel<'_, N>,
 ) -> PyResult<Object<'py>> {
     let py = arguments[0].py();
-    let helpers = || py.import("volsmith._arrays");
     let converted: [Object<'py>; N];
     let (columns, shape) = match columns(arguments) {
         Some(found) => found,
         None => {
-            converted = helpers()?.call_method1("broadcast", (names, arguments))?.extract()?;
+            converted = helpers(py)?.call_method1("broadcast", (names, arguments))?.extract()?;
             columns(converted.each_ref()).ok_or_else(|| usage("the arguments are not arrays"))?
         }
     };
-    let inputs: [&[f64]; N] = std::array::from_fn(|i| columns[i].values());
+    compute(py, std::array::from_fn(|i| columns[i].values()), shape, out, kernel)
+}
+
+fn helpers(py: Python<'_>) -> PyResult<Bound<'_, PyModule>> {
+    py.import("volsmith._arrays")
+}
+
+/// [`apply`] for a function of `k` and `t` whose errors depend on `t` alone. A row of `k` against a
+/// column of `t` is then taken a time at a time, with no copies.
+#[inline(always)]
+pub fn apply_on_surface<'py>(
+    [k, t]: [&Object<'py>; 2],
+    out: Option<&Object<'py>>,
+    point: impl Fn(f64, f64) -> Result<f64>,
+    kernel: impl Fn(&[f64], &[f64], &mut [f64]) -> Result<()> + Sync,
+) -> PyResult<Object<'py>> {
+    if let (Some(k_value), Some(t), None) = (float(k), float(t), out) {
+        return Ok(PyFloat::new(k.py(), point(k_value, t).or_raise()?).into_any());
+    }
+    let kernel: &Kernel<'_, 2> = &|[k, t], out| kernel(k, t, out);
+    on_grid([k, t], out, kernel).unwrap_or_else(|| apply_to_arrays(["k", "t"], [k, t], out, kernel))
+}
+
+#[inline(never)]
+fn on_grid<'py>(
+    [k, t]: [&Object<'py>; 2],
+    out: Option<&Object<'py>>,
+    kernel: &Kernel<'_, 2>,
+) -> Option<Value<'py>> {
+    let (py, k, t) = (k.py(), plain(k)?, plain(t)?);
+    let (&[strikes @ (1..)] | &[1, strikes @ (1..)], &[times, 1]) = (k.shape(), t.shape()) else {
+        return None;
+    };
+    let columns = [Column::Array(k), Column::Array(t)];
+    let inputs = columns.each_ref().map(Column::values);
+    // A bad time is left to the general way, which names its place in the grid.
+    if inputs[1].iter().any(|&t| t <= 0.0 || t.is_infinite()) {
+        return None;
+    }
+    Some(compute(py, inputs, &[times, strikes], out, &|[k, t], out| {
+        out.chunks_mut(strikes).zip(t).try_for_each(|(row, &t)| kernel([k, &[t]], row))
+    }))
+}
+
+/// Runs `kernel` into `out`, or into a new array of `shape`.
+fn compute<'py, const N: usize>(
+    py: Python<'py>,
+    inputs: [&[f64]; N],
+    shape: &[usize],
+    out: Option<&Object<'py>>,
+    kernel: &Kernel<'_, N>,
+) -> PyResult<Object<'py>> {
     let fill = |target: &Array<'py>| {
         // SAFETY: `target` is new, or is writeable and apart from the inputs; see also `values`.
         let target = unsafe { target.as_slice_mut() }?;
@@ -147,7 +197,7 @@ fn apply_to_arrays<'py, const N: usize>(
     match out {
         None if shape.is_empty() => result.call_method0("item"),
         None => Ok(result),
-        Some(out) => helpers()?.call_method1("deliver", (result, out)),
+        Some(out) => helpers(py)?.call_method1("deliver", (result, out)),
     }
 }
 
@@ -193,6 +243,6 @@ pub fn vector(name: &str, value: &Object<'_>) -> PyResult<Vec<f64>> {
     if let Some(array) = plain(value).filter(|array| array.ndim() == 1) {
         return Ok(array.to_vec()?);
     }
-    let converted = value.py().import("volsmith._arrays")?.call_method1("vector", (name, value))?;
+    let converted = helpers(value.py())?.call_method1("vector", (name, value))?;
     Ok(converted.cast::<PyArrayDyn<f64>>()?.to_vec()?)
 }

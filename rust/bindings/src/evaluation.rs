@@ -3,7 +3,7 @@
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
-use crate::arrays::{Object, Out, Value, apply, apply_by_row};
+use crate::arrays::{Object, Out, Value, apply_by_row, apply_on_surface};
 use crate::black;
 use crate::errors::{OrRaise, usage};
 use crate::surface::Surface;
@@ -18,36 +18,33 @@ impl Surface {
         t: &Object<'py>,
         out: Out<'_, 'py>,
     ) -> Value<'py> {
-        apply(
-            ["k", "t"],
+        apply_on_surface(
             [k, t],
             out,
-            |[k, t]| self.0.total_variance(k, t),
-            |[k, t], out| self.0.total_variance_into(k, t, out),
+            |k, t| self.0.total_variance(k, t),
+            |k, t, out| self.0.total_variance_into(k, t, out),
         )
     }
 
     /// Black's vol at log-moneyness k.
     #[pyo3(signature = (k, t, out=None))]
     fn implied_vol<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
-        apply(
-            ["k", "t"],
+        apply_on_surface(
             [k, t],
             out,
-            |[k, t]| self.0.implied_vol(k, t),
-            |[k, t], out| self.0.implied_vol_into(k, t, out),
+            |k, t| self.0.implied_vol(k, t),
+            |k, t, out| self.0.implied_vol_into(k, t, out),
         )
     }
 
     /// The risk-neutral density of ln(S / F) at k.
     #[pyo3(signature = (k, t, out=None))]
     fn density<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
-        apply(
-            ["k", "t"],
+        apply_on_surface(
             [k, t],
             out,
-            |[k, t]| self.0.density(k, t),
-            |[k, t], out| self.0.density_into(k, t, out),
+            |k, t| self.0.density(k, t),
+            |k, t, out| self.0.density_into(k, t, out),
         )
     }
 
@@ -68,6 +65,12 @@ impl Surface {
         apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.w_double_prime(k, t))
     }
 
+    /// The factor that gives the density its sign: negative where there is butterfly arbitrage.
+    #[pyo3(signature = (k, t, out=None))]
+    fn g<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
+        apply_by_row(["k", "t"], [k, t], out, |[k, t]| self.0.g(k, t))
+    }
+
     /// dw/dt at fixed k; at an expiry, that just before it.
     #[pyo3(signature = (k, t, out=None))]
     fn w_dot<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
@@ -77,12 +80,11 @@ impl Surface {
     /// Dupire's local vol, sqrt(w_dot / g); NaN where either is negative, which is arbitrage.
     #[pyo3(signature = (k, t, out=None))]
     fn local_vol<'py>(&self, k: &Object<'py>, t: &Object<'py>, out: Out<'_, 'py>) -> Value<'py> {
-        apply(
-            ["k", "t"],
+        apply_on_surface(
             [k, t],
             out,
-            |[k, t]| self.0.local_vol(k, t),
-            |[k, t], out| self.0.local_vol_into(k, t, out),
+            |k, t| self.0.local_vol(k, t),
+            |k, t, out| self.0.local_vol_into(k, t, out),
         )
     }
 

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._extras import optional
 from ...errors import ChainError, VolsmithError
 from .. import _limits
 from .._findings import listed, option, quoted
@@ -146,9 +147,8 @@ def _widened(values: Any) -> Any:
 
 def from_parquet(data: bytes, named: Collection[str]) -> Table:
     """The table in a Parquet file, through pyarrow or else polars."""
-    library = next(filter(find_spec, ("pyarrow", "polars")), None)
-    if library is None:
-        raise ChainError("reading Parquet needs pyarrow: install volsmith with its extra 'parquet'")
+    library = next(filter(find_spec, ("pyarrow", "polars")), "pyarrow")
+    optional(library, "reading Parquet", ChainError)
     with damaged("Parquet file"):
         if library == "polars":
             frame = import_module("polars").scan_parquet(io.BytesIO(data))
@@ -182,13 +182,10 @@ def require_compact_sheets(archive: zipfile.ZipFile) -> None:
 
 def from_workbook(data: bytes, sheet: str | int | None, named: Collection[str]) -> list[Table]:
     """The table on one sheet, or on each that is not empty. Rows are numbered as Excel does."""
-    if not find_spec("python_calamine"):
-        raise ChainError(
-            "reading Excel needs python-calamine: install volsmith with its extra 'excel'"
-        )
+    calamine = optional("python_calamine", "reading Excel", ChainError)
     tables = []
     with damaged("workbook"):
-        book = import_module("python_calamine").CalamineWorkbook.from_filelike(io.BytesIO(data))
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         for name in book.sheet_names if sheet is None else [pick_sheet(book.sheet_names, sheet)]:
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             if any(cell != "" for row in rows for cell in row):

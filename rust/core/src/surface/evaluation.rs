@@ -49,6 +49,12 @@ impl Surface {
         Ok(self.point(k, t).shape().0.w2)
     }
 
+    /// The factor that gives the density its sign: negative where there is butterfly arbitrage.
+    pub fn g(&self, k: f64, t: f64) -> Result<f64> {
+        positive_or_nan("t", t)?;
+        Ok(self.quick_point(k, t).shape().0.g())
+    }
+
     /// `dw / dt` at fixed `k`; at an expiry, that just before it.
     pub fn w_dot(&self, k: f64, t: f64) -> Result<f64> {
         positive_or_nan("t", t)?;

@@ -1,0 +1,108 @@
+"""How time grows with the chain, what a second thread gives, and the cost of the import. Linux.
+
+python benches/scaling.py CHAIN
+"""
+
+import pickle
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from timing import best, duration, header, row
+
+import volsmith as vs
+
+POINTS = 4_000_000
+IMPORT = """
+import time, numpy
+start = time.perf_counter()
+import volsmith
+print(time.perf_counter() - start)
+"""
+# Writing 5 to clear_refs resets the peak.
+FIT = """
+import pickle, re, sys, time, warnings, volsmith as vs
+from pathlib import Path
+warnings.simplefilter("ignore")
+chain, fit = pickle.load(sys.stdin.buffer), vs.fit
+peak = lambda: int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
+Path("/proc/self/clear_refs").write_text("5")
+before, times = peak(), []
+for _ in range(3):
+    start = time.process_time()
+    fit(chain, sys.argv[1])
+    times.append(time.process_time() - start)
+print(min(times), (peak() - before) * 1024)
+"""
+
+
+def resampled(chain: vs.Chain, surface: vs.Surface, expiries: int, quotes: int) -> vs.Chain:
+    """Noisy quotes on `surface`, at so many times the chain's expiries and quotes an expiry."""
+    knots = [(e.t, e.k[0], e.k[-1], len(e)) for e in chain.expiries]
+    places = np.linspace(0, len(knots) - 1, expiries * len(knots))
+    columns = [np.interp(places, range(len(knots)), column) for column in np.transpose(knots)]
+    parts = [np.linspace(low, high, round(quotes * n)) for _, low, high, n in np.transpose(columns)]
+    k, t = np.concatenate(parts), np.repeat(columns[0], [part.size for part in parts])
+    iv = surface.implied_vol(k, t) * np.random.default_rng(0).normal(1, 0.001, k.size)
+    return vs.Chain.from_vols(
+        t=t, strike=100 * np.exp(k), forward=100.0, bid_iv=0.995 * iv, ask_iv=1.005 * iv
+    )
+
+
+def growth(chain: vs.Chain) -> None:
+    surface = vs.fit(chain, "mixture").surface
+    header("Expiries", "Quotes", "SVI time", "SVI memory", "Mixture time", "Mixture memory")
+    for factors in (1, 1), (1, 10), (10, 1):
+        larger, cells = resampled(chain, surface, *factors), []
+        for model in "svi", "mixture":
+            command = [sys.executable, "-c", FIT, model]
+            printed = subprocess.check_output(command, input=pickle.dumps(larger))
+            seconds, size = map(float, printed.split())
+            cells += [duration(seconds), f"{size / 1e6:.1f} MB"]
+        row(len(larger.expiries), f"{larger.quotes_used:,}", *cells)
+
+
+def threads(chain: vs.Chain) -> None:
+    rng, surface = np.random.default_rng(0), vs.fit(chain).surface
+    k, t = rng.uniform(0, 0.3, POINTS), rng.uniform(0.1, 2, POINTS)
+    strike, out = 100 * np.exp(k), np.empty(POINTS)
+    price = vs.black_price(100.0, strike, t, 0.25, "call")
+    parts = [slice(start, start + POINTS // 16) for start in range(0, POINTS, POINTS // 16)]
+    jobs: dict[str, Callable[[slice], Any]] = {
+        "`numpy.sin`, to show what the machine allows": lambda s: np.sin(strike[s], out=out[s]),
+        "`implied_vol`": lambda s: surface.implied_vol(k[s], t[s], out[s]),
+        "`black_implied_vol`": lambda s: vs.black_implied_vol(
+            price[s], 100.0, strike[s], t[s], "call"
+        ),
+        "16 fits": lambda _: vs.fit(chain).surface.implied_vol(k[:99], t[:99]),
+    }
+
+    def run(pool: ThreadPoolExecutor, job: Callable[[slice], Any]) -> Sequence[Any]:
+        return list(pool.map(job, parts))
+
+    header("Job", "One thread", "Two threads", "Times as fast")
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(2) as two:
+        for name, job in jobs.items():
+            assert np.array_equal(np.array(run(one, job)), np.array(run(two, job)))
+            both = [partial(run, pool, job) for pool in (one, two)]
+            alone, shared = best(both, clock=time.perf_counter)
+            row(name, duration(alone), duration(shared), f"{alone / shared:.2f}")
+
+
+def main(path: str) -> None:
+    warnings.simplefilter("ignore", vs.VolsmithWarning)
+    chain = vs.read_chain(path)
+    growth(chain)
+    threads(chain)
+    imports = [float(subprocess.check_output([sys.executable, "-c", IMPORT])) for _ in range(9)]
+    print(f"\n`import volsmith` adds a median of {duration(float(np.median(imports)))} to NumPy's.")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,57 @@
+//! Evaluation takes nothing from the heap, so a pricer's inner loop cannot stall on the allocator.
+
+use std::hint::black_box;
+
+use volsmith::black::{European, implied_vols_into};
+use volsmith::mixture::MixtureSmile;
+use volsmith::ssvi::{Phi, Rho, Ssvi};
+use volsmith::{Extrapolation, Interpolation, OptionKind, RawSvi, Result, Surface};
+
+fn surfaces() -> Result<Vec<Surface>> {
+    let smiles = vec![
+        (0.5, RawSvi::new(0.01, 0.08, -0.5, 0.02, 0.15)?),
+        (1.5, RawSvi::new(0.03, 0.12, -0.4, 0.05, 0.25)?),
+    ];
+    let raw = Surface::from_slices(smiles, Extrapolation::Shift)?;
+    let ssvi = Ssvi::new(Rho::Constant(-0.6), Phi::PowerLaw { eta: 1.1, gamma: 0.4 })?;
+    let mixture = |value| MixtureSmile::new(vec![0.5, 1.0, 1.5], vec![0.0, value, 0.0], value);
+    Ok(vec![
+        raw.clone().with_interpolation(Interpolation::Price)?,
+        raw.clone().with_interpolation(Interpolation::Parameters)?,
+        raw,
+        Surface::from_ssvi(ssvi, vec![(0.5, 0.02), (1.5, 0.06)], Extrapolation::Shift)?,
+        Surface::from_mixture(vec![(0.5, mixture(0.02)?), (1.5, mixture(0.05)?)])?,
+    ])
+}
+
+fn evaluate(surface: &Surface, k: &[f64], t: &[f64], out: &mut [f64]) -> Result<()> {
+    for (k, t) in [(k, t), (&k[..1], t), (k, &t[..1])] {
+        surface.total_variance_into(k, t, out)?;
+        surface.implied_vol_into(k, t, out)?;
+        surface.density_into(k, t, out)?;
+        surface.local_vol_into(k, t, out)?;
+    }
+    for (&k, &t) in k.iter().zip(t) {
+        black_box([surface.implied_vol(k, t)?, surface.local_vol(k, t)?, surface.cdf(k, t)?]);
+        black_box(surface.price(100.0 * k.exp(), t, OptionKind::Put)?);
+    }
+    let option = |i: usize| European::new(100.0, 100.0 * k[i].exp(), t[i], OptionKind::Call, 1.0);
+    implied_vols_into(|i| Ok((option(i)?, option(i)?.price(0.3)?)), out);
+    Ok(())
+}
+
+#[test]
+fn evaluation_does_not_allocate() -> Result<()> {
+    let k: Vec<f64> = (0..100).map(|i| 0.01 * f64::from(i - 50)).collect();
+    let t: Vec<f64> = (0..100).map(|i| 0.1 + 0.02 * f64::from(i)).collect();
+    let mut out = vec![0.0; k.len()];
+    for surface in surfaces()? {
+        let surface = surface.with_forwards(&[100.0, 101.0])?;
+        // A thread's first look for an interruption may register a destructor.
+        volsmith::interrupt::requested();
+        let counted = allocation_counter::measure(|| evaluate(&surface, &k, &t, &mut out).unwrap());
+        assert_eq!(counted.count_total, 0, "{surface:?}");
+    }
+    assert_eq!(allocation_counter::measure(|| drop(black_box(k.clone()))).count_total, 1);
+    Ok(())
+}
