@@ -1,5 +1,6 @@
 """Arrays take other routes through the core than floats do, and must give the same bits."""
 
+import inspect
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -97,3 +98,18 @@ def test_the_import_loads_nothing_heavy():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "volsmith._core" in loaded
     assert not loaded & {"rich", "narwhals", "volsmith.chain", "volsmith.calibration", "json"}
+
+
+@pytest.mark.parametrize("name", ["total_variance", "implied_vol", "local_vol"])
+def test_the_short_cut_for_two_floats_changes_nothing_else(surface, name):
+    method = getattr(surface, name)
+    expected = method(k=0.0, t=1.0)
+    assert method(0.0, 1.0) == method(0, 1) == method(np.float64(0), 1.0, None) == expected
+    assert list(inspect.signature(method).parameters) == ["k", "t", "out"]
+    assert method.__doc__
+    with pytest.raises(vs.InvalidValueError, match=r"t = -1\.0"):
+        method(0.0, -1.0)
+    with pytest.raises(TypeError):
+        method(0.0)
+    with pytest.raises(TypeError):
+        getattr(vs.Surface, name)(surface.slices[0][1], 0.0, 1.0)

@@ -144,3 +144,14 @@ def test_bad_arguments():
         vs.fit("chain.csv")
     with pytest.raises(vs.VolsmithError, match=r"no expiry can be fitted.*vol = "):
         vs.fit(chain_of([(1.0, K, 1e-9)]))
+
+
+def test_hundreds_of_close_expiries_are_each_fitted():
+    ssvi, rng, smiles = vs.Ssvi(-0.6, vs.Phi.power_law(1.1, 0.45)), np.random.default_rng(0), []
+    for t in np.linspace(0.02, 2, 250):
+        k = 0.2 * t**0.5 * np.linspace(-3, 2, 21)
+        smiles.append((t, k, ssvi.slice_at(0.04 * t).implied_vol(k, t)))
+    result = vs.fit(chain_of([(t, k, rng.normal(iv, 2e-4)) for t, k, iv in smiles], 0.01))
+    assert len(result.expiries) == 250
+    assert result.arbitrage.is_proved
+    assert worst_error(result.surface, smiles) < 1e-3

@@ -7,6 +7,7 @@ mod arrays;
 mod black;
 mod calibration;
 mod delimited;
+mod direct;
 mod errors;
 mod evaluation;
 mod forms;
@@ -36,5 +37,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     forms::register(module)?;
     delimited::register(module)?;
     quotes::register(module)?;
+    direct::register(module)?;
     Ok(())
 }

@@ -30,6 +30,12 @@ impl Shape {
         }
     }
 
+    /// For a valid smile, which only rounding takes below zero. Unlike `max`, this keeps a NaN.
+    #[inline(always)]
+    pub fn not_negative(self) -> Self {
+        Self { w: if self.w < 0.0 { 0.0 } else { self.w }, ..self }
+    }
+
     /// The term whose square leads `g`.
     #[inline(always)]
     pub fn lead(self) -> f64 {

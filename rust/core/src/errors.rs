@@ -2,6 +2,10 @@
 
 use std::path::PathBuf;
 
+use pulp::Arch;
+
+use crate::math::simd;
+
 /// Shorthand for results that fail with [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -83,7 +87,12 @@ pub(crate) fn positive_or_nan(quantity: &'static str, value: f64) -> Result<()> 
 
 /// [`positive_or_nan`] on an array. The first pass has no early exit, so it vectorises.
 pub(crate) fn all_positive_or_nan(quantity: &'static str, values: &[f64]) -> Result<()> {
-    if values.iter().fold(false, |bad, &value| bad | out_of_range(value)) {
+    let faults = simd::run(
+        Arch::new(),
+        #[inline(always)]
+        || values.iter().map(|&value| u64::from(out_of_range(value))).sum::<u64>(),
+    );
+    if faults > 0 {
         for (index, &value) in values.iter().enumerate() {
             let checked = positive_or_nan(quantity, value);
             checked.map_err(|error| if values.len() > 1 { error.at(index) } else { error })?;

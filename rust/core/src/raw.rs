@@ -83,13 +83,11 @@ impl RawSvi {
 
     #[inline(always)]
     pub(crate) fn shape(&self, k: f64) -> Shape {
-        let shape = self.formula(k);
-        // Only rounding goes below zero. Unlike `max`, this form keeps a NaN.
-        Shape { w: if shape.w < 0.0 { 0.0 } else { shape.w }, ..shape }
+        self.formula(k).not_negative()
     }
 
     #[inline(always)]
-    fn formula(&self, k: f64) -> Shape {
+    pub(crate) fn formula(&self, k: f64) -> Shape {
         let u = k - self.m;
         let radius = (u * u + self.sigma * self.sigma).sqrt();
         let inverse = 1.0 / radius;

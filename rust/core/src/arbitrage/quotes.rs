@@ -5,9 +5,11 @@
 //! 2007). So the cheapest cover for a call is the lower convex hull of the offers at its own expiry
 //! and later ones, and a bid above that hull is an arbitrage.
 
-use implied_vol::{DefaultSpecialFn, SpecialFn};
+use pulp::Arch;
 
 use crate::errors::{Error, Result, positive, require};
+use crate::math::mills::normal_cdf;
+use crate::math::simd;
 
 /// A gain below this fraction of the forward is rounding.
 const ROUNDING: f64 = 1e-9;
@@ -107,25 +109,39 @@ fn calls(expiry: usize, smile: &QuotedSmile<'_>, prices: Prices) -> Result<Vec<C
     if k.len() != bid_vol.len() || k.len() != ask_vol.len() || !k.is_sorted() {
         return Err(Error::Usage("k must ascend, with one bid and one ask for each".into()));
     }
-    let call = |i: usize| {
-        require(k[i].is_finite(), "k", k[i], "must be finite")?;
+    for i in 0..k.len() {
         let ordered = (0.0..=ask_vol[i]).contains(&bid_vol[i]);
-        require(ordered, "bid_vol", bid_vol[i], "must be between 0 and the ask")?;
-        let k = k[i].clamp(-WIDEST_K, WIDEST_K);
-        let strike = k.exp();
-        // Only absolute precision matters here, and the plain formula is several times as fast.
-        let price = |vol: f64| {
-            let deviation = (vol * t.sqrt()).clamp(f64::MIN_POSITIVE, 1e3);
-            let d1 = (0.5 * deviation - k / deviation).clamp(-1e4, 1e4);
-            DefaultSpecialFn::norm_cdf(d1) - strike * DefaultSpecialFn::norm_cdf(d1 - deviation)
-        };
-        let ask = price(ask_vol[i]);
-        let bid = if bid_vol[i] == ask_vol[i] { ask } else { price(bid_vol[i]) };
-        let mid = 0.5 * (bid + ask);
-        let (bid, ask) = if prices == Prices::Mid { (mid, mid) } else { (bid, ask) };
-        Ok(Call { strike, bid, ask, place: (expiry, i) })
+        require(k[i].is_finite(), "k", k[i], "must be finite")
+            .and_then(|()| require(ordered, "bid_vol", bid_vol[i], "must be between 0 and the ask"))
+            .map_err(|error| error.at(i))?;
+    }
+    let k: Vec<f64> = k.iter().map(|k| k.clamp(-WIDEST_K, WIDEST_K)).collect();
+    let strikes: Vec<f64> = k.iter().map(|k| k.exp()).collect();
+    let [bids, asks] = [bid_vol, ask_vol].map(|vols| call_prices(&k, &strikes, vols, t.sqrt()));
+    let call = |i: usize| {
+        let mid = 0.5 * (bids[i] + asks[i]);
+        let (bid, ask) = if prices == Prices::Mid { (mid, mid) } else { (bids[i], asks[i]) };
+        Call { strike: strikes[i], bid, ask, place: (expiry, i) }
     };
-    (0..k.len()).map(|i| call(i).map_err(|error: Error| error.at(i))).collect()
+    Ok((0..k.len()).map(call).collect())
+}
+
+/// Only absolute precision matters here, and the plain formula vectorises.
+fn call_prices(k: &[f64], strikes: &[f64], vols: &[f64], root_time: f64) -> Vec<f64> {
+    let mut prices = vec![0.0; k.len()];
+    let rows = prices.iter_mut().zip(k).zip(strikes).zip(vols);
+    simd::fused(
+        Arch::new(),
+        #[inline(always)]
+        move |fma| {
+            for (((price, k), strike), vol) in rows {
+                let deviation = (vol * root_time).clamp(1e-300, 1e3);
+                let d1 = (0.5 * deviation - k / deviation).clamp(-1e4, 1e4);
+                *price = normal_cdf(fma, d1) - strike * normal_cdf(fma, d1 - deviation);
+            }
+        },
+    );
+    prices
 }
 
 /// The offers on the falling part of the lower convex hull. Past the last, it is itself the cover.

@@ -59,6 +59,8 @@ pub enum Watch {
 pub struct Guard {
     pub watches: Vec<Watch>,
     margin: f64,
+    /// [`NEAR`] for the nodes that are no minimum.
+    warning: f64,
     refinements: u32,
     nodes: Nodes,
 }
@@ -97,7 +99,13 @@ fn node(position: f64) -> Node {
 
 impl Guard {
     pub fn new() -> Self {
-        Self { watches: Vec::new(), margin: MARGIN, refinements: 0, nodes: Self::grid(0) }
+        Self {
+            watches: Vec::new(),
+            margin: MARGIN,
+            warning: NEAR,
+            refinements: 0,
+            nodes: Self::grid(0),
+        }
     }
 
     fn grid(refinements: u32) -> Nodes {
@@ -105,6 +113,11 @@ impl Guard {
         let nodes = (-side..=side).map(|i| node(f64::from(i) / f64::from(side)));
         let (up, down, sech) = nodes.map(|node| (node.up, node.down, node.sech)).collect();
         Nodes([up, down, sech])
+    }
+
+    /// For expiries so close that every node is near its neighbour's.
+    pub fn crowd(&mut self) {
+        self.warning = 0.2 * NEAR;
     }
 
     /// Twice the nodes and twice the margin.
@@ -129,7 +142,14 @@ impl Guard {
                 (at, value) = descend([point(i - 1), point(i), point(i + 1)], at, &f);
             }
             // Every other node is enough to warn a step of what it is about to break.
-            if value < self.margin + if dips || i % 2 == 0 { NEAR } else { 0.0 } {
+            let room = if dips {
+                NEAR
+            } else if i % 2 == 0 {
+                self.warning
+            } else {
+                0.0
+            };
+            if value < self.margin + room {
                 emit(at, value - self.margin, dips);
             }
         }

@@ -4,6 +4,7 @@
 //! climbs a wall is therefore given a second, shorter one back to the floor before it is judged.
 
 use super::problem::{Problem, State, share};
+use super::surface::FINE;
 use crate::math::hinge;
 use crate::math::tridiagonal::{Vector, dot, form};
 
@@ -35,13 +36,15 @@ pub enum Stop {
 
 pub struct Descent {
     damping: Vec<f64>,
+    /// The relative gain at which the last run of a fit is to stop.
+    pub tolerance: f64,
     /// Why the last run ended.
     pub stop: Stop,
 }
 
 impl Descent {
     pub fn new(slices: usize) -> Self {
-        Self { damping: vec![FIRST_DAMPING; slices], stop: Stop::Converged }
+        Self { damping: vec![FIRST_DAMPING; slices], tolerance: FINE, stop: Stop::Converged }
     }
 
     /// What each coordinate's squared step costs, for slice `j`.

@@ -1,7 +1,8 @@
-//! The surface that a fit starts from: one SSVI shape, scaled to each expiry.
+//! The surface that a fit starts from: one SSVI shape scaled to each expiry, or a coarser fit.
 
 use super::least_squares::Target;
 use super::wings::Wings;
+use crate::raw::RawSvi;
 
 /// Makes the at-the-money deviations rise strictly, by pooling neighbours that fall.
 pub fn order_units(targets: &mut [Target]) {
@@ -55,4 +56,20 @@ pub fn beats(targets: &[Target], smiles: &[Wings]) -> bool {
     let cost: f64 =
         targets.iter().zip(smiles).map(|(target, smile)| target.linearise(smile).0).sum();
     cost.is_nan() || improvements(targets, cost).next().is_some()
+}
+
+/// Smiles between two or more `slices`, with the wings and the variance at the money linear in time.
+pub fn between(targets: &[Target], slices: &[(f64, RawSvi)]) -> Vec<Wings> {
+    let smile = |target: &Target| {
+        let j = slices.partition_point(|slice| slice.0 <= target.t).clamp(1, slices.len() - 1);
+        let ((from, early), (to, late)) = (slices[j - 1], slices[j]);
+        let (early, late) = (Wings::exactly(&early), Wings::exactly(&late));
+        let mix = |part: fn(&Wings) -> f64| {
+            part(&early) + (target.t - from) / (to - from) * (part(&late) - part(&early))
+        };
+        let (left, right) = (mix(|s| s.left), mix(|s| s.right));
+        let bare = Wings { a: 0.0, left, right, m: mix(|s| s.m), sigma: mix(|s| s.sigma) };
+        Wings { a: mix(|s| s.w(0.0)) - bare.w(0.0), ..bare }.moved(&[0.0; 5], target.unit)
+    };
+    targets.iter().map(smile).collect()
 }

@@ -1,6 +1,6 @@
 //! Fits every expiry at once, and returns only what the exact checks have passed.
 
-use super::constraints::{MARGIN, Watch};
+use super::constraints::{Guard, MARGIN, Watch};
 use super::descent::{Descent, Stop};
 use super::problem::{Conditions, Problem, State};
 use super::start;
@@ -26,6 +26,9 @@ const SETTLED: f64 = 0.7 * MARGIN;
 pub(super) const STEPS: usize = 60;
 const ROUGH: f64 = 1e-2;
 pub(super) const FINE: f64 = 1e-4;
+/// Above this many expiries a fit starts from a coarser one, and stops at this gain.
+const MANY: usize = 100;
+const CROWDED: f64 = 2e-3;
 
 /// Choices for the fit of a whole surface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -119,6 +122,12 @@ pub(super) fn fit_from(
     {
         return Ok(SurfaceFit { surface: assemble(quotes, smiles, options)?, stop: descent.stop });
     }
+    if options.calendar
+        && quotes.len() > MANY
+        && let Some((smiles, stop)) = refine(&mut problem, quotes, options)
+    {
+        return Ok(SurfaceFit { surface: assemble(quotes, smiles, options)?, stop });
+    }
     let (plain, mut descent) = (start::surface(&problem.targets), Descent::new(quotes.len()));
     if let Some(smiles) =
         tighten(&mut problem, &mut descent, (plain.clone(), 0), options.robust, certify)
@@ -162,6 +171,25 @@ fn resume(
     tighten(problem, descent, (state.smiles, SETTLING_STAGE), robust, certify)
 }
 
+/// Fits a few of the expiries first, and starts the rest between them. Close expiries press on one
+/// another, so from the usual start the number of steps would grow with theirs.
+fn refine(
+    problem: &mut Problem,
+    quotes: &[SmileQuotes],
+    options: FitOptions,
+) -> Option<(Vec<RawSvi>, Stop)> {
+    let (last, earlier) = quotes.split_last()?;
+    let few = earlier.iter().step_by(quotes.len().div_ceil(MANY / 2)).chain([last]);
+    let few = fit_surface(&few.cloned().collect::<Vec<_>>(), options).ok()?.surface.svi_slices()?;
+    problem.guards.iter_mut().for_each(Guard::crowd);
+    let state = problem.state(start::between(&problem.targets, &few));
+    problem.learn(&state, options.robust);
+    let mut descent = Descent::new(quotes.len());
+    descent.tolerance = CROWDED;
+    let start = (state.smiles, SETTLING_STAGE - 1);
+    Some((tighten(problem, &mut descent, start, options.robust, certify)?, descent.stop))
+}
+
 fn stiffness(problem: &Problem, stage: i32) -> f64 {
     FIRST_STIFFNESS * STIFFENING.powi(stage) * problem.mean_mass()
 }
@@ -183,7 +211,7 @@ pub(super) fn tighten<T>(
         let mut state = descent.run(problem, problem.state(smiles), ROUGH, STEPS);
         let settled = stage >= SETTLING_STAGE && shortfall(&state) < SETTLED;
         if settled {
-            state = descent.run(problem, state, FINE, STEPS);
+            state = descent.run(problem, state, descent.tolerance, STEPS);
         }
         if (settled || stage > 10)
             && let Some(free) = accept(problem, &state.smiles)

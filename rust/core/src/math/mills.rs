@@ -1,5 +1,8 @@
 //! Mills's ratio `N(-x) / n(x)`, with no branches, and differences of it that do not cancel.
 
+use std::f64::consts::TAU;
+
+use super::elementary::{exp, polynomial};
 use super::simd::Fma;
 
 /// The fit holds from here up. Below it, results are wrong.
@@ -78,6 +81,15 @@ pub fn mills(fma: Fma, near: f64, gap: f64) -> Mills {
     }
 }
 
+/// `N(x)`, for `|x|` up to [`HIGHEST`]. Below -37.4 it is zero.
+#[inline(always)]
+pub fn normal_cdf(fma: Fma, x: f64) -> f64 {
+    let from = x.abs() - LOWEST;
+    let ratio = polynomial(fma, &NUMERATOR, from) / polynomial(fma, &DENOMINATOR, from);
+    let tail = ratio * exp(fma, -0.5 * x * x) * (1.0 / TAU.sqrt());
+    if x < 0.0 { tail } else { 1.0 - tail }
+}
+
 #[cfg(test)]
 mod tests {
     use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2};
@@ -91,6 +103,14 @@ mod tests {
 
     proptest! {
         #![proptest_config(seeded(2000))]
+
+        #[test]
+        fn the_distribution_function_agrees_with_the_scalar_one(x in -37.0..9.0f64) {
+            for level in simd::levels() {
+                let found = simd::fused(level, |fma| normal_cdf(fma, x));
+                prop_assert!((found / DefaultSpecialFn::norm_cdf(x) - 1.0).abs() < 1e-15 * (3.0 + x * x));
+            }
+        }
 
         #[test]
         fn agrees_with_erfcx(power in -3.0..6.0f64, gap in 0.01..2.0) {

@@ -7,7 +7,6 @@ use pulp::Arch;
 
 use super::Surface;
 use super::evaluation::local_vol;
-use super::segments::BATCH;
 use crate::errors::{Result, all_positive_or_nan, broadcastable};
 use crate::interrupt;
 use crate::math::simd;
@@ -15,11 +14,13 @@ use crate::raw::vol;
 
 /// From this many points at one time, they are taken together.
 const LEAST_RUN: usize = 12;
+/// After a shorter run, the next is looked for this many points on, or twice as far as last time.
+const STRIDES: (usize, usize) = (64, 2048);
 /// Points between two looks for an interruption, where each takes up to microseconds.
 const SLOW_BATCH: usize = 256;
 
 /// Calls `job` on successive parts of the columns. In each, `k` has a value for every output, and
-/// `t` has one value, or up to [`BATCH`] and one for every output.
+/// `t` has that too, or one value.
 #[inline(always)]
 fn in_runs(
     (k, t): (&[f64], &[f64]),
@@ -29,8 +30,8 @@ fn in_runs(
     broadcastable("k", k, out.len())?;
     broadcastable("t", t, out.len())?;
     all_positive_or_nan("t", t)?;
-    let repeated = (k.len() < out.len()).then(|| [k[0]; BATCH]);
-    let mut done = 0;
+    let repeated = (k.len() < out.len()).then(|| [k[0]; SLOW_BATCH]);
+    let (mut done, mut stride) = (0, STRIDES.0);
     while done < out.len() {
         let k = repeated.as_ref().map_or_else(|| &k[done..], |repeated| &repeated[..]);
         let most = k.len().min(out.len() - done);
@@ -40,21 +41,23 @@ fn in_runs(
             let t = &t[done..done + most];
             match t.iter().take_while(|&&next| next == t[0]).count() {
                 run @ LEAST_RUN.. => (run, &t[..1]),
-                _ => (most.min(BATCH), &t[..most.min(BATCH)]),
+                _ => (most.min(stride), &t[..most.min(stride)]),
             }
         };
         job(&k[..count], t, &mut out[done..done + count]);
         done += count;
+        stride = if t.len() == 1 { STRIDES.0 } else { STRIDES.1.min(2 * stride) };
     }
     Ok(())
 }
 
 fn point_by_point(k: &[f64], t: &[f64], out: &mut [f64], point: impl Fn(f64, f64) -> f64) {
-    let batches = out.chunks_mut(SLOW_BATCH).zip(k.chunks(SLOW_BATCH));
-    for (out, k) in batches.take_while(|_| !interrupt::requested()) {
-        for ((out, &k), &t) in out.iter_mut().zip(k).zip(t.iter().cycle()) {
-            *out = point(k, t);
+    let points = out.iter_mut().zip(k).zip(t.iter().cycle()).enumerate();
+    for (index, ((out, &k), &t)) in points {
+        if index % SLOW_BATCH == 0 && interrupt::requested() {
+            return;
         }
+        *out = point(k, t);
     }
 }
 

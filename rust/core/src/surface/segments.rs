@@ -30,7 +30,7 @@ impl Segment {
     #[inline(always)]
     fn side(&self, side: usize, k: f64) -> Shape {
         let [a, b, rho, m, sigma] = &self.pairs;
-        RawSvi { a: a[side], b: b[side], rho: rho[side], m: m[side], sigma: sigma[side] }.shape(k)
+        RawSvi { a: a[side], b: b[side], rho: rho[side], m: m[side], sigma: sigma[side] }.formula(k)
     }
 
     /// The weight of the late smile, and what is added.
@@ -48,7 +48,7 @@ impl Segment {
     /// The shape, and `dw / dt`.
     #[inline(always)]
     pub fn at(&self, k: f64, t: f64) -> (Shape, f64) {
-        let (early, late) = (self.side(0, k), self.side(1, k));
+        let (early, late) = (self.side(0, k).not_negative(), self.side(1, k).not_negative());
         (Self::blend(early, late, self.shares(t)), self.rate * (late.w - early.w) + self.growth)
     }
 }
@@ -56,7 +56,7 @@ impl Segment {
 /// The size of the table that takes the leading bits of `t` to a segment.
 const BUCKETS: usize = 4096;
 /// Scattered points whose smiles are evaluated before they are blended.
-pub(super) const BATCH: usize = 64;
+const BATCH: usize = 64;
 
 /// Positive floats are ordered like their bits, so these buckets are about geometric.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -126,7 +126,7 @@ impl Segments {
         search(&self.segments, &self.earliest, self.buckets.of(t), t)
     }
 
-    /// `out[i] = finish(w(k[i], t[i]), t[i])`, for up to [`BATCH`] points.
+    /// `out[i] = finish(w(k[i], t[i]), t[i])`, for columns of one length.
     #[inline(always)]
     pub fn scattered(
         &self,
@@ -140,22 +140,26 @@ impl Segments {
             level,
             #[inline(always)]
             move || {
-                let count = out.len().min(BATCH);
-                let (k, t, out) = (&k[..count], &t[..count], &mut out[..count]);
                 let mut places = [0; BATCH];
-                let [mut ends, mut shares] = [[[0.0; 2]; BATCH]; 2];
-                for i in 0..count {
-                    places[i] = buckets.of(t[i]);
-                }
-                for i in 0..count {
-                    let segment = search(segments, earliest, places[i], t[i]);
-                    ends[i] = [segment.side(0, k[i]).w, segment.side(1, k[i]).w];
-                    shares[i] = segment.shares(t[i]);
-                }
-                let flat = |w: f64| Shape { k: 0.0, w, w1: 0.0, w2: 0.0 };
-                for i in 0..count {
-                    let blend = Segment::blend(flat(ends[i][0]), flat(ends[i][1]), shares[i]);
-                    out[i] = finish(blend.w, t[i]);
+                let (mut ends, mut shares) = ([[0.0; 2]; BATCH], [[0.0; 2]; BATCH]);
+                for ((out, k), t) in out.chunks_mut(BATCH).zip(k.chunks(BATCH)).zip(t.chunks(BATCH))
+                {
+                    let count = out.len().min(BATCH);
+                    let (k, t, out) = (&k[..count], &t[..count], &mut out[..count]);
+                    for i in 0..count {
+                        places[i] = buckets.of(t[i]);
+                    }
+                    for i in 0..count {
+                        let segment = search(segments, earliest, places[i], t[i]);
+                        ends[i] = [segment.side(0, k[i]).w, segment.side(1, k[i]).w];
+                        shares[i] = segment.shares(t[i]);
+                    }
+                    // Rounding below zero is undone here, off the long chain of the loop above.
+                    let flat = |w: f64| Shape { k: 0.0, w, w1: 0.0, w2: 0.0 }.not_negative();
+                    for i in 0..count {
+                        let blend = Segment::blend(flat(ends[i][0]), flat(ends[i][1]), shares[i]);
+                        out[i] = finish(blend.w, t[i]);
+                    }
                 }
             },
         );
@@ -204,11 +208,9 @@ mod tests {
                 prop_assert!((one(point) / plain(&slices, *point.0, *point.1) - 1.0).abs() < 1e-10);
             }
             for level in simd::levels() {
-                for (k, t) in k.chunks(BATCH).zip(t.chunks(BATCH)) {
-                    let mut out = vec![0.0; k.len()];
-                    segments.scattered(level, (k, t), &mut out, |w, _| w);
-                    prop_assert!(same_bits(&out, k.iter().zip(t).map(one)));
-                }
+                let mut out = vec![0.0; k.len()];
+                segments.scattered(level, (&k, &t), &mut out, |w, _| w);
+                prop_assert!(same_bits(&out, k.iter().zip(&t).map(one)));
             }
         }
     }
