@@ -73,14 +73,14 @@ def threads(chain: vs.Chain) -> None:
     k, t = rng.uniform(0, 0.3, POINTS), rng.uniform(0.1, 2, POINTS)
     strike, out = 100 * np.exp(k), np.empty(POINTS)
     price = vs.black_price(100.0, strike, t, 0.25, "call")
-    parts = [slice(start, start + POINTS // 16) for start in range(0, POINTS, POINTS // 16)]
+    parts = [slice(POINTS // 2), slice(POINTS // 2, None)]
     jobs: dict[str, Callable[[slice], Any]] = {
         "`numpy.sin`, to show what the machine allows": lambda s: np.sin(strike[s], out=out[s]),
         "`implied_vol`": lambda s: surface.implied_vol(k[s], t[s], out[s]),
         "`black_implied_vol`": lambda s: vs.black_implied_vol(
             price[s], 100.0, strike[s], t[s], "call"
         ),
-        "16 fits": lambda _: vs.fit(chain).surface.implied_vol(k[:99], t[:99]),
+        "16 fits": lambda _: [vs.fit(chain).rmse for _ in range(8)],
     }
 
     def run(pool: ThreadPoolExecutor, job: Callable[[slice], Any]) -> Sequence[Any]:

@@ -80,12 +80,18 @@ impl Priced {
 
     /// `(1 - weight) self + weight late`, and the derivative of its `log_price` in the weight.
     pub fn towards(self, late: Self, weight: f64) -> (Self, f64) {
-        let parts = [(1.0 - weight).ln() + self.log_price, weight.ln() + late.log_price];
-        let log_price = parts[0].max(parts[1]) + (-(parts[0] - parts[1]).abs()).exp().ln_1p();
-        let [x, y] = parts.map(|part| (part - log_price).exp());
+        // Each price over the larger of the two, unless that one has no weight.
+        let late_leads = weight >= 1.0 || weight > 0.0 && late.log_price > self.log_price;
+        let (lead, other) = if late_leads { (late, self) } else { (self, late) };
+        let ratio = (other.log_price - lead.log_price).exp();
+        let sizes = if late_leads { [ratio, 1.0] } else { [1.0, ratio] };
+        let part = |share: f64, size: f64| if share == 0.0 { 0.0 } else { share * size };
+        let parts = [part(1.0 - weight, sizes[0]), part(weight, sizes[1])];
+        let total = parts[0] + parts[1];
+        let (log_price, [x, y]) = (lead.log_price + total.ln(), parts.map(|part| part / total));
         let digital = x * self.digital + y * late.digital;
         let curvature = x * self.curvature + y * late.curvature;
-        let rate = (late.log_price - log_price).exp() - (self.log_price - log_price).exp();
+        let rate = (sizes[1] - sizes[0]) / total;
         (Self { k: self.k, log_price, digital, curvature }, rate)
     }
 

@@ -6,6 +6,7 @@
 //! whatever the numbers are.
 
 mod components;
+mod table;
 
 use std::ops::Range;
 
@@ -13,6 +14,7 @@ use crate::errors::{Error, Result, positive_or_nan, require};
 use crate::priced::{Priced, side};
 use crate::raw::vol;
 use components::{Components, excess};
+use table::Table;
 
 /// One expiry of a mixture surface.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,6 +25,7 @@ pub struct MixtureSmile {
     logs: Vec<f64>,
     weights: Vec<f64>,
     atm_total_variance: f64,
+    table: Table,
 }
 
 impl MixtureSmile {
@@ -52,9 +55,17 @@ impl MixtureSmile {
             .and_then(|()| require((0.0..=most).contains(&value), "value", value, rule))
             .map_err(|error| error.at(i))?;
         }
-        let logs = nodes.iter().map(|node| node.ln()).collect();
-        let mut smile =
-            Self { nodes, values, variance, logs, weights: Vec::new(), atm_total_variance: 0.0 };
+        let logs: Vec<f64> = nodes.iter().map(|node| node.ln()).collect();
+        let table = Table::new(&logs, variance.sqrt());
+        let mut smile = Self {
+            nodes,
+            values,
+            variance,
+            logs,
+            weights: Vec::new(),
+            atm_total_variance: 0.0,
+            table,
+        };
         let kink =
             |i: usize| smile.slope(i + 1) - smile.slope(i) + f64::from(smile.nodes[i] == 1.0);
         smile.weights = (0..smile.nodes.len()).map(kink).collect();
@@ -137,6 +148,11 @@ impl MixtureSmile {
 
     pub(crate) fn at(&self, k: f64) -> Priced {
         self.priced(k, 1.0, self.variance)
+    }
+
+    /// [`Self::at`], for a smile that is evaluated over and over.
+    pub(crate) fn quickly_at(&self, k: f64) -> Priced {
+        self.table.at(k, |k| self.at(k))
     }
 
     /// `w(k)`.

@@ -63,7 +63,7 @@ impl Slice {
 
     fn priced(&self, k: f64) -> Priced {
         match self {
-            Self::Mixture(smile) => smile.at(k),
+            Self::Mixture(smile) => smile.quickly_at(k),
             other => Priced::of(other.shape(k)),
         }
     }
