@@ -12,7 +12,7 @@ from .forms import Essvi, Ssvi
 __all__ = ["__version__", "black_implied_vol", "black_price", "black_reasons"]
 __all__ += ["Quotes", "RawSvi", "Surface", "calibrate_slice", "check_surface", "fit_surface"]
 __all__ += ["ClosedForm", "InterpolatedSmile", "density_report", "repair_slice", "repair_surface"]
-__all__ += ["MixtureSmile", "fit_mixture", "refit_surface"]
+__all__ += ["MixtureSmile", "closeness", "fit_mixture", "refit_surface"]
 __all__ += ["black_vega", "greeks", "native_context", "native_functions", "unchecked_svi"]
 __all__ += ["check_jw", "jw_to_raw", "natural_to_raw", "raw_to_jw", "raw_to_natural"]
 __all__ += ["butterfly_scan", "calendar_scan", "is_butterfly_free", "is_calendar_free"]

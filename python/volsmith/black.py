@@ -12,6 +12,15 @@ from . import _core
 from ._arrays import floats, signs
 from .errors import VolsmithError
 
+__all__ = [
+    "ExplainedVol",
+    "ExplainedVols",
+    "black_implied_vol",
+    "black_price",
+    "black_scholes_implied_vol",
+    "black_scholes_price",
+]
+
 
 class ExplainedVol(float):
     """A vol from `errors="nan"`. `reason` says why it is NaN, and is empty when it is not."""

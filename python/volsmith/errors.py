@@ -4,6 +4,15 @@ from __future__ import annotations
 
 import os
 
+__all__ = [
+    "ChainError",
+    "FileError",
+    "FormatError",
+    "InvalidValueError",
+    "VolsmithError",
+    "VolsmithWarning",
+]
+
 
 class VolsmithError(ValueError):
     """The base of every error that bad input causes."""

@@ -27,10 +27,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _notes(result: FitResult) -> list[str]:
-    if result.inside is None or result.inside >= 0.5 or result.model == "mixture":
+    if result.inside is None or result.model == "mixture":
         return []
-    outside = f"{1 - result.inside:.0%} of the quotes are fitted outside their bid-ask spread"
-    return [f"{outside}; --model mixture can follow them"]
+    if result.inside < 0.5:
+        missed = f"{1 - result.inside:.0%} of the quotes are fitted outside their bid-ask spread"
+    elif (far := sum(abs(quote.miss) > 0.01 for quote in result.unreached) / result.quotes) > 0.05:
+        missed = f"{far:.0%} of the quotes are fitted over a vol point outside their bid-ask spread"
+    else:
+        return []
+    return [f"{missed}; --model mixture can follow them"]
 
 
 def fitted(chain: Chain, options: dict[str, Any]) -> FitResult:

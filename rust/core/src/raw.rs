@@ -233,6 +233,7 @@ impl RawSvi {
 }
 
 /// `[w, w', w'', g]` from the formulas alone, for parameters that need not make a valid smile.
+#[doc(hidden)]
 pub fn unchecked([a, b, rho, m, sigma]: [f64; 5], k: f64) -> [f64; 4] {
     let shape = RawSvi { a, b, rho, m, sigma }.formula(k);
     [shape.w, shape.w1, shape.w2, shape.g()]

@@ -134,6 +134,7 @@ impl SmileQuotes {
     /// How ragged the quotes are: the logarithm of the factor by which a quarter of the inner
     /// ones, and two at least, stand above the line through their neighbours. A convex smile
     /// gives zero, however sharp it is.
+    #[doc(hidden)]
     pub fn scatter(&self) -> f64 {
         let off_line = |(k, vol): (&[f64], &[f64])| {
             let along = if k[2] > k[0] { (k[1] - k[0]) / (k[2] - k[0]) } else { 0.5 };

@@ -1,4 +1,4 @@
-"""Surfaces as QuantLib term structures, and SVI slices to and from its smile sections."""
+"""A surface as QuantLib term structures."""
 
 from __future__ import annotations
 
@@ -6,20 +6,16 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ._core import RawSvi, Surface
-from ._extras import optional
-from .errors import VolsmithError, VolsmithWarning, invalid
-
-__all__ = ["QuantLibMarket", "from_smile_section", "to_quantlib", "to_smile_section"]
-
-_Floats = NDArray[np.float64]
+from .._arrays import Floats
+from .._core import Surface
+from ..errors import VolsmithError, VolsmithWarning
+from ._arguments import as_date, library, positive
 
 _YEAR = 365.0
 _REACH = 8.0  # standard deviations that the tables cover, each strike counted in its own vol
@@ -58,17 +54,17 @@ def to_quantlib(
     `expiries` maps dates to their own `t`; time then runs evenly between those dates. The tables
     end at `max_date`, by default the last expiry. Dates are Python's or QuantLib's.
     """
-    ql = _quantlib()
+    ql = library()
     free_until = _free_until(surface)
     today = ql.Settings.instance().evaluationDate
-    start = today if reference_date is None else _date(ql, reference_date, "reference_date")
+    start = today if reference_date is None else as_date(ql, reference_date, "reference_date")
     times = np.array([t for t, _ in surface.slices])
     clock = _Clock(ql, start, {} if expiries is None else expiries)
     expiry_days = clock.day(times)
     if max_date is None:
         last = max(math.ceil(expiry_days[-1] - 1e-9), clock.last_pinned, 1)
     else:
-        last = _date(ql, max_date, "max_date") - start
+        last = as_date(ql, max_date, "max_date") - start
         if last < 1:
             raise VolsmithError(f"max_date must be after the reference date, {start.ISO()}")
     if last > ql.Date.maxDate() - start:
@@ -122,72 +118,6 @@ def to_quantlib(
     )
 
 
-def to_smile_section(smile: RawSvi, t: float, forward: float) -> Any:
-    """A slice as a `QuantLib.SviSmileSection`, whose order is (a, b, sigma, rho, m)."""
-    ql = _quantlib()
-    if not isinstance(smile, RawSvi):
-        raise VolsmithError(f"an SviSmileSection needs a RawSvi, not {type(smile).__name__}")
-    t, forward = _positive("t", t), _positive("forward", forward)
-    try:
-        return ql.SviSmileSection(t, forward, [smile.a, smile.b, smile.sigma, smile.rho, smile.m])
-    except RuntimeError as error:
-        raise VolsmithError(f"QuantLib refuses {smile!r}: {error}") from error
-
-
-def from_smile_section(section: Any) -> RawSvi:
-    """The slice of a `QuantLib.SviSmileSection`.
-
-    QuantLib does not give the parameters back, so they are solved for from the section's
-    variances. The result is checked to give those variances to 1e-9, relative, for `|k| <= 5`.
-    """
-    ql = _quantlib()
-    if not isinstance(section, ql.SviSmileSection):
-        raise VolsmithError(f"expected a QuantLib.SviSmileSection, not {type(section).__name__}")
-    forward = section.atmLevel()
-
-    def variance(k: _Floats) -> _Floats:
-        return np.array([section.variance(forward * math.exp(x)) for x in k])
-
-    # QuantLib raises strikes below 1e-6 to that level.
-    lowest = math.log(2e-6 / forward)
-    k = np.sinh(np.linspace(-1, 1, 201) * math.asinh(5 / 0.01)) * 0.01
-    k = k[k > lowest]
-    w = variance(k)
-    if k.size >= 5 and np.ptp(w) <= 1e-14 * w.max():
-        return RawSvi(a=float(w.mean()), b=0.0, rho=0.0, m=0.0, sigma=1.0)
-    if k.size >= 5:
-        # SVI is a hyperbola, so w^2 is linear in k w, w, k^2, k and 1.
-        c = _least_squares(np.column_stack([k * w, w, k * k, k, np.ones_like(k)]), w * w, w)
-        with np.errstate(all="ignore"):
-            slope, level = c[0] / 2, c[1] / 2
-            b2 = c[2] + slope**2
-            m = -(c[3] + 2 * slope * level) / (2 * b2)
-            sigma = np.sqrt(np.abs((c[4] + level**2) / b2 - m * m))
-            p = np.array([level + slope * m, slope, np.sqrt(b2), m, sigma])
-            # Squaring lost digits, which Gauss-Newton steps on w itself win back.
-            for step in range(8):
-                a, slope, b, m, sigma = p
-                x, root = k - m, np.hypot(k - m, sigma)
-                jacobian = np.column_stack(
-                    [np.ones_like(k), x, root, -slope - b * x / root, b * sigma / root]
-                )
-                if not np.isfinite(jacobian).all():
-                    break
-                miss = w - a - slope * x - b * root
-                if np.abs(miss / w).max() < 1e-9 and step > 1:
-                    return RawSvi(a=a, b=b, rho=slope / b, m=m, sigma=abs(sigma))
-                p = p + _least_squares(jacobian, miss, w)
-    raise VolsmithError("the section's variances do not determine its SVI parameters")
-
-
-def _least_squares(columns: _Floats, target: _Floats, size: _Floats) -> _Floats:
-    """Solves with each row divided by its `size`, and the columns scaled alike."""
-    size = np.maximum(size, 1e-12 * size.max())
-    rows = columns / size[:, None]
-    norms = np.linalg.norm(rows, axis=0)
-    return np.asarray(np.linalg.lstsq(rows / norms, target / size, rcond=None)[0] / norms)
-
-
 class _Clock:
     """The increasing, piecewise linear map between QuantLib's days and the surface's years."""
 
@@ -196,8 +126,8 @@ class _Clock:
             raise VolsmithError(f"expiries must map dates to t, not be {type(expiries).__name__}")
         pins = [(0, 0.0)]
         for when, t in expiries.items():
-            day = _date(ql, when, "each key of expiries") - start
-            t = _positive("t", t)
+            day = as_date(ql, when, "each key of expiries") - start
+            t = positive("t", t)
             # No time of day or zone explains more than this; another day count or date does.
             if abs(t * _YEAR - day) > 1.5:
                 raise VolsmithError(
@@ -221,20 +151,20 @@ class _Clock:
         pins.append((self.last_pinned + 365_000, last_t + 1000))
         self.days, self._times = np.array(pins, dtype=np.float64).T
 
-    def t(self, day: _Floats) -> _Floats:
+    def t(self, day: Floats) -> Floats:
         return np.asarray(np.interp(day, self.days, self._times))
 
-    def day(self, t: _Floats) -> _Floats:
+    def day(self, t: Floats) -> Floats:
         return np.asarray(np.interp(t, self._times, self.days))
 
-    def pace(self, day: _Floats) -> _Floats:
+    def pace(self, day: Floats) -> Floats:
         """The surface's years in one of QuantLib's."""
         paces = _YEAR * np.diff(self._times) / np.diff(self.days)
         return np.asarray(paces[np.searchsorted(self.days, day, side="right") - 1])
 
 
 def _black_vol(
-    ql: Any, surface: Surface, start: Any, clock: _Clock, knots: _Floats, forwards: _Floats
+    ql: Any, surface: Surface, start: Any, clock: _Clock, knots: Floats, forwards: Floats
 ) -> tuple[Any, float]:
     """Variances by strike and date. Read bilinearly, they rise between the nodes as at them."""
     last = knots[-1]
@@ -267,7 +197,7 @@ def _black_vol(
 
 
 def _local_vol(
-    ql: Any, surface: Surface, start: Any, clock: _Clock, knots: _Floats, forwards: _Floats
+    ql: Any, surface: Surface, start: Any, clock: _Clock, knots: Floats, forwards: Floats
 ) -> Any:
     """Dupire's vols, with a node on each side of each jump, and strikes that follow the density."""
     parts = []
@@ -304,7 +234,7 @@ def _local_vol(
     return ql.LocalVolTermStructureHandle(table)
 
 
-def _reach(surface: Surface, t: _Floats) -> tuple[_Floats, _Floats]:
+def _reach(surface: Surface, t: Floats) -> tuple[Floats, Floats]:
     """The `k` on each side that is `_REACH` of its own standard deviations from the forward."""
     k = np.outer([-1.0, 1.0], np.sqrt(surface.total_variance(0.0, t)))
     for _ in range(10):
@@ -312,7 +242,7 @@ def _reach(surface: Surface, t: _Floats) -> tuple[_Floats, _Floats]:
     return k[0], k[1]
 
 
-def _finite(values: _Floats, name: str, k: _Floats, t: _Floats) -> _Floats:
+def _finite(values: Floats, name: str, k: Floats, t: Floats) -> Floats:
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
         raise VolsmithError(
@@ -335,31 +265,6 @@ def _free_until(surface: Surface) -> float:
     if not report.is_free:
         raise VolsmithError(f"the surface is not free of arbitrage, so has no local vol:\n{report}")
     return report.free_until
-
-
-def _quantlib() -> Any:
-    return optional("QuantLib", "volsmith.quantlib")
-
-
-def _date(ql: Any, value: object, name: str) -> Any:
-    if isinstance(value, ql.Date) and value != ql.Date():
-        return value
-    if not isinstance(value, date) or isinstance(value, datetime):
-        raise VolsmithError(f"{name} must be a datetime.date or a QuantLib.Date, not {value!r}")
-    try:
-        return ql.Date(value.day, value.month, value.year)
-    except RuntimeError as error:
-        raise VolsmithError(f"{name} = {value}: {error}") from error
-
-
-def _positive(name: str, value: float) -> float:
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        raise VolsmithError(f"{name} must be a number, not {value!r}") from None
-    if not 0 < number < math.inf:
-        raise invalid(name, number, "must be positive and finite")
-    return number
 
 
 def _warn(message: str) -> None:
