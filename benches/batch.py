@@ -1,8 +1,8 @@
 """Peak memory and chains a second of `volsmith batch`, on Linux.
 
-python benches/batch.py [CHAINS:CORES ...]
+python benches/batch.py [CHAINS ...]
 
-Each chain is the bundled synthetic one under another name, and all are in one long file.
+Each chain is the bundled synthetic one under another name, in a folder or in one long file.
 """
 
 import json
@@ -12,6 +12,8 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+
+from timing import header, row
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "synthetic_chain.csv"
 RUN = """
@@ -24,30 +26,38 @@ print(json.dumps([len(rows), *peaks]))
 """
 
 
-def measure(chains: int, cores: int) -> str:
-    _, header, *rows = EXAMPLE.read_text().splitlines()
-    with tempfile.TemporaryDirectory() as folder:
-        source = Path(folder, "long.csv")
-        with source.open("w") as file:
-            file.write(f"ticker,{header}\n")
-            for index in range(chains):
-                file.writelines(f"U{index:05},{row}\n" for row in rows)
-        allowed = sorted(os.sched_getaffinity(0))[:cores]
+def write(chains: int, folder: Path) -> dict[str, Path]:
+    _, titles, *rows = EXAMPLE.read_text().splitlines()
+    sources = {"A folder": folder / "chains", "One long file": folder / "long.csv"}
+    sources["A folder"].mkdir()
+    with sources["One long file"].open("w") as long:
+        long.write(f"ticker,{titles}\n")
+        for index in range(chains):
+            text = "".join(f"U{index:05},{line}\n" for line in rows)
+            long.write(text)
+            (sources["A folder"] / f"{index}.csv").write_text(f"ticker,{titles}\n{text}")
+    return sources
+
+
+def measure(source: Path, cores: int) -> tuple[float, int, int]:
+    """Chains a second, and the peak bytes of the main process and of a worker."""
+    allowed = sorted(os.sched_getaffinity(0))[:cores]
+    with tempfile.TemporaryDirectory() as output:
         start = time.perf_counter()
         printed = subprocess.check_output(
-            [sys.executable, "-c", RUN, source, Path(folder, "out")],
+            [sys.executable, "-c", RUN, source, output],
             preexec_fn=lambda: os.sched_setaffinity(0, allowed),
         )
-        seconds, size = time.perf_counter() - start, source.stat().st_size
+        seconds = time.perf_counter() - start
     fitted, main, worker = json.loads(printed)
-    assert fitted == chains
-    cells = [f"{chains:,}", f"{size / 1e6:.0f} MB", len(allowed), f"{chains / seconds:.1f}"]
-    cells += [f"{kib * 1024 / 1e6:.0f} MB" for kib in (main, worker)]
-    return "| " + " | ".join(map(str, cells)) + " |"
+    return fitted / seconds, 1024 * main, 1024 * worker
 
 
 if __name__ == "__main__":
-    print("| chains | file | cores | chains a second | peak, main | peak, a worker |")
-    print("|---|---|---|---|---|---|")
-    for case in sys.argv[1:] or ["100:1", "100:2", "1000:2"]:
-        print(measure(*map(int, case.split(":"))), flush=True)
+    header("Source", "Chains", "A second, one core", "Two cores", "Peak, main", "Peak, a worker")
+    for count in map(int, sys.argv[1:] or ["100", "1000"]):
+        with tempfile.TemporaryDirectory() as temporary:
+            for name, path in write(count, Path(temporary)).items():
+                (one, *_), (two, *peaks) = measure(path, 1), measure(path, 2)
+                sizes = [f"{size / 1e6:.0f} MB" for size in peaks]
+                row(name, f"{count:,}", f"{one:.1f}", f"{two:.1f}", *sizes)

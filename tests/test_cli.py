@@ -182,11 +182,11 @@ def test_bad_input_exits_with_two_and_a_message(run, example, tmp_path, command,
 def test_wings_that_the_fit_gives_up_are_named(run):
     k = np.concatenate([np.linspace(-0.9, -0.6, 6), np.linspace(-0.1, 0.1, 40)])
     iv = vs.RawSvi(0.004, 0.04, -0.5, 0.02, 0.1).implied_vol(k, 0.25) + 0.1 * (k < -0.5)
-    rows = [
-        f"0.25,{100 * np.exp(x)},100,{v - 0.001},{v + 0.001}" for x, v in zip(k, iv, strict=True)
-    ]
+    rows = [f"0.25,{100 * np.exp(x)},100,{v - 1e-3},{v + 1e-3}" for x, v in np.transpose([k, iv])]
     Path("wings.csv").write_text("\n".join(["t,strike,forward,bid_iv,ask_iv", *rows]))
-    assert "13% of the quotes are fitted over a vol point outside" in run("fit", "wings.csv")[2]
+    err = run("fit", "wings.csv", "-o", "wings.json")[2]
+    far = np.abs(vs.Surface.load("wings.json").implied_vol(k, 0.25) - iv) > 0.011
+    assert f"{far.mean():.0%} of the quotes are fitted over a vol point outside" in err
 
 
 def test_a_fit_outside_the_spreads_names_the_mixture(run, example):

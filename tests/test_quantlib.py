@@ -168,7 +168,7 @@ def test_refusals(surface, options, cause):
 
 def test_without_quantlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "QuantLib", None)
-    with pytest.raises(vs.VolsmithError, match=r"volsmith\[quantlib\]"):
+    with pytest.raises(vs.VolsmithError, match="pip install QuantLib"):
         to_quantlib(SURFACE)
 
 

@@ -10,6 +10,7 @@ from .arbitrage import ArbitrageReport
 from .forms import Essvi, Ssvi
 
 __all__ = ["__version__", "black_implied_vol", "black_price", "black_reasons"]
+__all__ += ["black_implied_vol_of_floats"]
 __all__ += ["Quotes", "RawSvi", "Surface", "calibrate_slice", "check_surface", "fit_surface"]
 __all__ += ["ClosedForm", "InterpolatedSmile", "density_report", "repair_slice", "repair_surface"]
 __all__ += ["MixtureSmile", "closeness", "fit_mixture", "refit_surface"]
@@ -380,6 +381,9 @@ def black_price(columns: Sequence[ArrayLike]) -> Any: ...
 def black_implied_vol(
     columns: Sequence[ArrayLike], bounds: tuple[float, float], strict: bool
 ) -> Any: ...
+def black_implied_vol_of_floats(
+    price: object, forward: object, strike: object, t: object, kind: object, discount: object, /
+) -> float | None: ...
 def black_reasons(rows: Sequence[Sequence[float]], bounds: tuple[float, float]) -> list[str]: ...
 def split_rows(
     data: bytes, separator: int, most_cells: int, count: int

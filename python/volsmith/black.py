@@ -75,6 +75,10 @@ def black_implied_vol(
     A price that no vol gives, or whose vol is outside `vol_bounds`, raises. With `errors="nan"`
     that row is NaN instead, and the result's `reason` attribute says why.
     """
+    if errors == "raise" and vol_bounds is None:
+        vol = _core.black_implied_vol_of_floats(price, forward, strike, t, kind, discount)
+        if vol is not None:
+            return vol
     return _implied_vol((price, forward, strike, t, signs(kind), discount), errors, vol_bounds)
 
 

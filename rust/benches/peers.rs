@@ -206,9 +206,12 @@ fn fits(criterion: &mut Criterion) {
         let s = regit_svi_1::calibration::calibrate_slice(&quotes).ok()?.slice;
         Some([s.a, s.b, s.rho, s.m, s.sigma])
     });
+    let refusal = std::sync::Once::new();
     apart("fit/regit-svi 2", &|expiry| {
         let quotes = regit_svi::quotes_from_triples(&triples(expiry)).ok()?;
-        Some(regit_svi::calibration::calibrate_slice(&quotes).ok()?.slice().parameters().into())
+        let fit = regit_svi::calibration::calibrate_slice(&quotes);
+        let fit = fit.inspect_err(|error| refusal.call_once(|| println!("regit-svi 2: {error}")));
+        Some(fit.ok()?.slice().parameters().into())
     });
     apart("fit/volsurf", &|(t, k, vol)| {
         let quotes: Vec<_> = k.iter().zip(vol).map(|(k, &vol)| (FORWARD * k.exp(), vol)).collect();

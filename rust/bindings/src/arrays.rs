@@ -45,7 +45,7 @@ fn is_writeable(array: &Array<'_>) -> bool {
 }
 
 #[inline(always)]
-fn float(value: &Object<'_>) -> Option<f64> {
+pub fn float(value: &Object<'_>) -> Option<f64> {
     value.cast::<PyFloat>().ok().map(|value| value.value())
 }
 

@@ -3,11 +3,11 @@
 //! A row is a vol or a price, then the option in forward form (six values) or spot form (seven).
 
 use pyo3::prelude::*;
-use pyo3::types::PyFloat;
+use pyo3::types::{PyFloat, PyString};
 use volsmith::black::{self, European};
 use volsmith::{Error, OptionKind, Result, interrupt};
 
-use crate::arrays::{Object, apply, apply_by_row, located, row};
+use crate::arrays::{Object, apply, apply_by_row, float, located, row};
 use crate::errors::usage;
 
 const SHAPE: &str = "a row has six or seven values";
@@ -108,6 +108,26 @@ fn black_implied_vol(
     })
 }
 
+/// The usual scalar call, without the cost of the general one. None if it is anything else.
+#[pyfunction]
+#[pyo3(signature = (price, forward, strike, t, kind, discount, /))]
+fn black_implied_vol_of_floats(
+    price: &Object<'_>,
+    forward: &Object<'_>,
+    strike: &Object<'_>,
+    t: &Object<'_>,
+    kind: &Object<'_>,
+    discount: &Object<'_>,
+) -> Option<f64> {
+    let kind = match kind.cast::<PyString>().ok()?.to_str().ok()? {
+        "call" => OptionKind::Call,
+        "put" => OptionKind::Put,
+        _ => return None,
+    };
+    let option = European::new(float(forward)?, float(strike)?, float(t)?, kind, float(discount)?);
+    option.ok()?.implied_vol(float(price)?).ok()
+}
+
 /// Why each of these rows has no vol.
 #[pyfunction]
 fn black_reasons(rows: Vec<Vec<f64>>, bounds: (f64, f64)) -> Vec<String> {
@@ -118,5 +138,6 @@ fn black_reasons(rows: Vec<Vec<f64>>, bounds: (f64, f64)) -> Vec<String> {
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(black_price, module)?)?;
     module.add_function(wrap_pyfunction!(black_implied_vol, module)?)?;
+    module.add_function(wrap_pyfunction!(black_implied_vol_of_floats, module)?)?;
     module.add_function(wrap_pyfunction!(black_reasons, module)?)
 }
