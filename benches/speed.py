@@ -145,7 +145,7 @@ def latencies(chain: vs.Chain, surfaces: dict[str, vs.Surface], k: Any, t: Any) 
     }
     header("One call", "Median", "99th percentile")
     for name, call in calls.items():
-        row(name, *map(duration, latency(call, POINTS)))
+        row(name, *map(duration, latency(call, POINTS, rounds=100)))
     ticks = [moved(chain, size) for size in np.random.default_rng(0).normal(0, 0.002, 300).cumsum()]
     history = [svi]
 

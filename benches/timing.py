@@ -26,13 +26,14 @@ def best(
     return least
 
 
-def latency(job: Callable[[int], object], calls: int) -> tuple[float, float]:
+def latency(job: Callable[[int], object], calls: int, rounds: int = 1) -> tuple[float, float]:
     """The median and the 99th percentile of single calls, clock reading included."""
-    spent, clock = [0] * calls, time.perf_counter_ns
-    for index in range(calls):
-        start = clock()
-        job(index)
-        spent[index] = clock() - start
+    spent, clock = np.empty((rounds, calls)), time.perf_counter_ns
+    for times in spent:
+        for index in range(calls):
+            start = clock()
+            job(index)
+            times[index] = clock() - start
     median, tail = 1e-9 * np.percentile(spent, [50, 99])
     return median, tail
 
