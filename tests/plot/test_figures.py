@@ -279,5 +279,5 @@ def test_plotly_is_loaded_only_to_draw(monkeypatch):
     )
     subprocess.run([sys.executable, "-c", code], check=True)
     monkeypatch.setitem(sys.modules, "plotly.graph_objects", None)
-    with pytest.raises(vs.VolsmithError, match=r"pip install 'volsmith\[plot\]'"):
+    with pytest.raises(vs.VolsmithError, match="pip install plotly"):
         vs.plot.smiles(ONE)
