@@ -57,6 +57,7 @@ $(BIN)/maturin:
 	MAKEFLAGS= VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --quiet
 	touch $@
 
+# Compiling every module of these libraries would take minutes.
 .venv/tools: .venv/built
-	MAKEFLAGS= VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --quiet --extras dev
+	MAKEFLAGS= PIP_COMPILE=0 VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --quiet --extras dev
 	touch $@
