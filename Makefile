@@ -5,6 +5,8 @@ SOURCES := pyproject.toml Cargo.toml Cargo.lock $(shell find rust/*/src rust/*/C
 CHAIN ?= examples/synthetic_chain.csv
 
 MAKEFLAGS += -j2
+# Compiling every module of the test libraries takes minutes, so Python keeps those that it uses.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo bench wheel test test-rust test-python test-wheel test-sources lint lint-rust lint-python
 
@@ -57,7 +59,6 @@ $(BIN)/maturin:
 	MAKEFLAGS= VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --quiet
 	touch $@
 
-# Compiling every module of these libraries would take minutes.
 .venv/tools: .venv/built
 	MAKEFLAGS= PIP_COMPILE=0 VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --quiet --extras dev
 	touch $@
