@@ -2,7 +2,7 @@
 
 use pulp::Arch;
 
-use super::Extrapolation;
+use super::{Extrapolation, MAX_SLICES};
 use crate::density::Shape;
 use crate::math::simd;
 use crate::raw::RawSvi;
@@ -56,7 +56,11 @@ impl Segment {
 /// The size of the table that takes the leading bits of `t` to a segment.
 const BUCKETS: usize = 4096;
 /// Scattered points whose smiles are evaluated before they are blended.
-const BATCH: usize = 64;
+const BATCH: usize = 16;
+/// Marks a bucket that holds an expiry, and so several segments. It puts the index out of bounds,
+/// so the bounds check is the only test on the usual way.
+const SHARED: u16 = 1 << 15;
+const _: () = assert!(MAX_SLICES < SHARED as usize);
 
 /// Positive floats are ordered like their bits, so these buckets are about geometric.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -81,7 +85,7 @@ impl Buckets {
 pub(super) struct Segments {
     segments: Vec<Segment>,
     buckets: Buckets,
-    /// The earliest segment that a time in each bucket can be in.
+    /// The earliest segment that a time in each bucket can be in, and whether it is [`SHARED`].
     earliest: Box<[u16; BUCKETS]>,
 }
 
@@ -92,7 +96,11 @@ fn search<'a>(
     bucket: usize,
     t: f64,
 ) -> &'a Segment {
-    let mut index = usize::from(earliest[bucket % BUCKETS]);
+    let entry = earliest[bucket % BUCKETS];
+    if let Some(segment) = segments.get(usize::from(entry)) {
+        return segment;
+    }
+    let mut index = usize::from(entry & !SHARED);
     while t >= segments[index].end {
         index += 1;
     }
@@ -100,7 +108,7 @@ fn search<'a>(
 }
 
 impl Segments {
-    /// Needs 1 to 65,535 slices, and positive times that ascend.
+    /// Needs 1 to [`MAX_SLICES`] slices, and positive times that ascend.
     pub fn new(slices: &[(f64, RawSvi)], extrapolation: Extrapolation) -> Self {
         let from_zero = std::iter::once(&(0.0, RawSvi::ZERO)).chain(slices);
         let between = from_zero.zip(slices).map(|(&(start, early), &(end, late))| {
@@ -112,11 +120,16 @@ impl Segments {
             Extrapolation::Shift => (0.0, early.atm_total_variance() / last),
         };
         let beyond = Segment::new([last, f64::INFINITY], rate, growth, [early, RawSvi::ZERO]);
+        // The margins give the times outside the expiries buckets of their own.
+        let (first, last) = (0.99 * first, 1.01 * last);
         let span = last.to_bits() - first.to_bits();
         let shift = (0..64).find(|shift| span >> shift < BUCKETS as u64).unwrap_or(63);
         let (buckets, mut earliest) = (Buckets { first, last, shift }, Box::new([0; BUCKETS]));
-        for (pair, passed) in slices.windows(2).zip(1..) {
-            earliest[buckets.of(pair[0].0) + 1..buckets.of(pair[1].0) + 1].fill(passed);
+        let ends = slices.iter().skip(1).map(|slice| buckets.of(slice.0) + 1).chain([BUCKETS]);
+        for ((slice, end), passed) in slices.iter().zip(ends).zip(1..) {
+            let bucket = buckets.of(slice.0);
+            earliest[bucket] |= SHARED;
+            earliest[bucket + 1..end].fill(passed);
         }
         Self { segments: between.chain([beyond]).collect(), buckets, earliest }
     }
@@ -140,26 +153,33 @@ impl Segments {
             level,
             #[inline(always)]
             move || {
+                let ((k, last_k), (t, last_t)) = (k.as_chunks::<BATCH>(), t.as_chunks::<BATCH>());
+                let (out, last_out) = out.as_chunks_mut::<BATCH>();
                 let mut places = [0; BATCH];
                 let (mut ends, mut shares) = ([[0.0; 2]; BATCH], [[0.0; 2]; BATCH]);
-                for ((out, k), t) in out.chunks_mut(BATCH).zip(k.chunks(BATCH)).zip(t.chunks(BATCH))
-                {
-                    let count = out.len().min(BATCH);
-                    let (k, t, out) = (&k[..count], &t[..count], &mut out[..count]);
-                    for i in 0..count {
-                        places[i] = buckets.of(t[i]);
+                for ((out, k), t) in out.iter_mut().zip(k).zip(t) {
+                    for i in 0..BATCH {
+                        places[i] = buckets.of(t[i]) % BUCKETS;
                     }
-                    for i in 0..count {
-                        let segment = search(segments, earliest, places[i], t[i]);
-                        ends[i] = [segment.side(0, k[i]).w, segment.side(1, k[i]).w];
-                        shares[i] = segment.shares(t[i]);
+                    // With four searches done first, no branch divides the arithmetic of the four.
+                    for first in (0..BATCH / 4).map(|group| 4 * group) {
+                        let find = |i: usize| search(segments, earliest, places[i], t[i]);
+                        let found =
+                            [find(first), find(first + 1), find(first + 2), find(first + 3)];
+                        for (segment, i) in found.iter().zip(first..) {
+                            ends[i] = [segment.side(0, k[i]).w, segment.side(1, k[i]).w];
+                            shares[i] = segment.shares(t[i]);
+                        }
                     }
                     // Rounding below zero is undone here, off the long chain of the loop above.
                     let flat = |w: f64| Shape { k: 0.0, w, w1: 0.0, w2: 0.0 }.not_negative();
-                    for i in 0..count {
+                    for i in 0..BATCH {
                         let blend = Segment::blend(flat(ends[i][0]), flat(ends[i][1]), shares[i]);
                         out[i] = finish(blend.w, t[i]);
                     }
+                }
+                for ((out, &k), &t) in last_out.iter_mut().zip(last_k).zip(last_t) {
+                    *out = finish(self.find(t).at(k, t).0.w, t);
                 }
             },
         );
