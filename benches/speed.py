@@ -16,7 +16,7 @@ import numpy as np
 import peers
 import QuantLib as ql
 import stochastic_rs
-from timing import Job, best, duration, header, latency, row
+from timing import Job, best, duration, header, latencies, row
 
 import volsmith as vs
 
@@ -130,7 +130,7 @@ def fits(chain: vs.Chain) -> None:
         row(name, duration(seconds), f"{unit / seconds:.2g}", *judged(chain, peer()))
 
 
-def latencies(chain: vs.Chain, surfaces: dict[str, vs.Surface], k: Any, t: Any) -> None:
+def single_calls(chain: vs.Chain, surfaces: dict[str, vs.Surface], k: Any, t: Any) -> None:
     ks, ts, strikes = k.tolist(), t.tolist(), (100 * np.exp(np.abs(k))).tolist()
     prices = vs.black_price(100.0, strikes, 1.0, 0.25, "call").tolist()
     svi, mixture = surfaces["svi"], surfaces["mixture"]
@@ -144,15 +144,15 @@ def latencies(chain: vs.Chain, surfaces: dict[str, vs.Surface], k: Any, t: Any) 
         ),
     }
     header("One call", "Median", "99th percentile")
-    for name, call in calls.items():
-        row(name, *map(duration, latency(call, POINTS, rounds=100)))
+    for name, times in zip(calls, latencies(list(calls.values()), POINTS, 100), strict=True):
+        row(name, *map(duration, times))
     ticks = [moved(chain, size) for size in np.random.default_rng(0).normal(0, 0.002, 300).cumsum()]
     history = [svi]
 
     def refit(i: int) -> None:
         history.append(vs.fit(ticks[i], start=history.pop(), **PLAIN).surface)
 
-    row("`fit(start=)` on a new chain", *map(duration, latency(refit, len(ticks))))
+    row("`fit(start=)` on a new chain", *map(duration, latencies([refit], len(ticks))[0]))
 
 
 def main(path: str) -> None:
@@ -171,7 +171,7 @@ def main(path: str) -> None:
     implied_vols()
     models(surfaces, k, t)
     fits(chain)
-    latencies(chain, surfaces, k, t)
+    single_calls(chain, surfaces, k, t)
 
 
 if __name__ == "__main__":

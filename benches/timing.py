@@ -26,16 +26,19 @@ def best(
     return least
 
 
-def latency(job: Callable[[int], object], calls: int, rounds: int = 1) -> tuple[float, float]:
-    """The median and the 99th percentile of single calls, clock reading included."""
-    spent, clock = np.empty((rounds, calls)), time.perf_counter_ns
-    for times in spent:
-        for index in range(calls):
-            start = clock()
-            job(index)
-            times[index] = clock() - start
-    median, tail = 1e-9 * np.percentile(spent, [50, 99])
-    return median, tail
+def latencies(
+    jobs: Sequence[Callable[[int], object]], calls: int, rounds: int = 1
+) -> list[list[float]]:
+    """Each job's median and 99th percentile of single calls, clock reading included, over some
+    rounds that the jobs take in turn."""
+    spent, clock = np.empty((rounds, len(jobs), calls)), time.perf_counter_ns
+    for turn in spent:
+        for job, times in zip(jobs, turn, strict=True):
+            for index in range(calls):
+                start = clock()
+                job(index)
+                times[index] = clock() - start
+    return [list(pair) for pair in 1e-9 * np.percentile(spent, [50, 99], axis=(0, 2)).T]
 
 
 def duration(seconds: float) -> str:
