@@ -42,6 +42,20 @@ def test_columns_in_reverse_order(name):
     )
 
 
+@pytest.mark.parametrize("name", ["cboe_2011", "cboe_2019"])
+def test_a_lone_heading_of_puts_does_not_claim_the_calls(name):
+    data, market, _ = LAYOUTS[name]()
+    lines = [line.split(",") for line in data.decode().splitlines()]
+    gone = lines[2].index("Calls")
+    lines[2:] = [cells[:gone] + cells[gone + 1 :] for cells in lines[2:]]
+    damaged = "\n".join(map(",".join, lines)).encode()
+    forwards = {day: market.forward(market.years(day)) for day in market.expiries}
+    chain = vs.read_chain(damaged, forward=forwards, rate=market.rate)
+    assert "symbol cannot be read" in chain.warnings[0]
+    # Puts deep in the money stand in for the calls, with spreads of whole vol points.
+    market.check(chain, vol_error=5e-3)
+
+
 def zipped(data):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -43,7 +43,8 @@ def assign(table: Table, overrides: Mapping[str, str]) -> Assignment:
             candidates.setdefault((meaning.role, side), []).append(index)
     chosen = {key: _best(table, key[0], positions) for key, positions in candidates.items()} | given
     _match_snapshot(table, chosen, candidates)
-    first_side = _first_side(table)
+    quoting = [i for (role, _), found in chosen.items() if role in _roles.QUOTES for i in found]
+    first_side = _first_side(table, min(quoting, default=0))
     columns, by_position = {}, False
     for (role, side), positions in chosen.items():
         found = [column for index in positions if (column := table.columns[index])]
@@ -110,9 +111,13 @@ def _match_snapshot(
             chosen[key] = [index for index in others if suffix(index) == wanted] or chosen[key]
 
 
-def _first_side(table: Table) -> int:
-    """The side that is named first, in the header or else in the row above it."""
+def _first_side(table: Table, first_quote: int) -> int:
+    """The side that is named first, in the header or else in the row above it.
+
+    If only one is named, and to the right of the first quotes, it may well be the second side.
+    """
     for cells in (table.names, table.above[-1][1] if table.above else []):
-        if side := next(filter(None, map(_symbols.side_in, cells)), 0):
-            return side
+        sides = list(map(_symbols.side_in, cells))
+        if {1, -1} <= set(sides) or any(sides[: first_quote + 1]):
+            return next(filter(None, sides))
     return 0
