@@ -44,6 +44,7 @@ def test_falling_variance_names_the_pair():
     assert chain._tradable_arbitrage() == ([], [(0, 1)])
     assert not chain.check_arbitrage().is_free
     assert chain.check_arbitrage(calendar=False).is_free_at_mid
+    assert "Calendar spreads were not checked." in str(chain.check_arbitrage(calendar=False))
 
 
 def test_a_dearer_call_at_a_higher_strike_is_a_vertical():

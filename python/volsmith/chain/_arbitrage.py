@@ -90,7 +90,7 @@ class QuoteArbitrage:
             if len(found) > _LISTED:
                 lines.append(f"  and {len(found) - _LISTED:,} smaller")
         if not self.calendar_checked:
-            lines.append("DateReader spreads were not checked.")
+            lines.append("Calendar spreads were not checked.")
         return "\n".join(lines)
 
     def __repr__(self) -> str:
