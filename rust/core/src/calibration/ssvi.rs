@@ -159,7 +159,7 @@ pub fn fit_ssvi(
         let thetas = quotes.iter().zip(xs).map(|(quotes, x)| (quotes.t, x[0].exp())).collect();
         Surface::from_ssvi(Ssvi::new(rho, phi)?, thetas, beyond).map(|s| s.with_calendar(calendar))
     };
-    let is_free = |surface: &Surface| surface.check_arbitrage().free_until == f64::INFINITY;
+    let is_free = Surface::is_free_for_all_time;
 
     let plain = Global { calendar, reach: f64::INFINITY };
     let at = |tilt: f64| -> Vec<Vector> {

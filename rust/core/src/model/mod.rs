@@ -104,6 +104,11 @@ pub(crate) trait Model: Sized {
     /// The verdict on the order of the smiles of expiries `j` and `j + 1`.
     fn calendar(&self, j: usize) -> CalendarReport;
 
+    /// That verdict alone. For smiles that nearly touch, it can be much quicker than the report.
+    fn is_ordered(&self, j: usize) -> bool {
+        self.calendar(j).is_free
+    }
+
     /// The verdict on an interval that ends at an expiry, given that the smiles at its ends are
     /// free. The weight of a violation is its [`Place::elapsed`]. With `calendar`, a fall in total
     /// variance inside the interval counts too.

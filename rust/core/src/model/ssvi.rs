@@ -10,7 +10,7 @@ use super::{
 use crate::arbitrage::horizon::{bisect, largest_shift};
 use crate::arbitrage::{
     ButterflyReport, CalendarReport, KRange, Method, Methods, Verdict, butterfly_scan,
-    calendar_scan, closed_form,
+    calendar_scan, closed_form, is_calendar_free,
 };
 use crate::errors::{Error, Result};
 use crate::math::simd::{self, Fma};
@@ -190,6 +190,10 @@ impl Model for SsviModel {
 
     fn calendar(&self, j: usize) -> CalendarReport {
         calendar_scan(&self.smiles[j], &self.smiles[j + 1], KRange::ALL)
+    }
+
+    fn is_ordered(&self, j: usize) -> bool {
+        is_calendar_free(&self.smiles[j], &self.smiles[j + 1])
     }
 
     fn prove(&self, interval: usize, calendar: bool) -> Verdict {

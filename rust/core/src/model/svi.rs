@@ -10,7 +10,7 @@ use super::{
 };
 use crate::arbitrage::{
     ButterflyReport, CalendarReport, KRange, Method, Methods, Verdict, butterfly_scan,
-    calendar_scan, horizon, prove_blend, sampled,
+    calendar_scan, horizon, is_calendar_free, prove_blend, sampled,
 };
 use crate::errors::Result;
 use crate::math::lanes::{Lanes, Level, on_level};
@@ -233,6 +233,10 @@ impl Model for SviModel {
 
     fn calendar(&self, j: usize) -> CalendarReport {
         calendar_scan(&self.smile(j), &self.smile(j + 1), KRange::ALL)
+    }
+
+    fn is_ordered(&self, j: usize) -> bool {
+        is_calendar_free(&self.smile(j), &self.smile(j + 1))
     }
 
     fn prove(&self, interval: usize, calendar: bool) -> Verdict {

@@ -10,6 +10,19 @@ impl Surface {
         with_model!(&self.model, |model| self.report(model))
     }
 
+    /// Whether [`Self::check_arbitrage`] would give an infinite `free_until`.
+    pub(crate) fn is_free_for_all_time(&self) -> bool {
+        let calendar = self.calendar();
+        with_model!(&self.model, |model| {
+            let holds = |j: usize| {
+                model.butterfly(j).is_free
+                    && (j == 0 || !calendar || model.is_ordered(j - 1))
+                    && model.prove(j, calendar) == Verdict::Free
+            };
+            (0..self.slices.len()).all(holds) && model.horizon(calendar) == f64::INFINITY
+        })
+    }
+
     fn report(&self, model: &impl Model) -> SurfaceReport {
         let count = self.slices.len();
         let time = |interval, elapsed| self.timeline.time_of(Place { interval, elapsed });
