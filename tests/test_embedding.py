@@ -68,12 +68,12 @@ import os, signal, threading, numpy as np, volsmith as vs
 from markets import chain_of, clean_smiles
 noise = np.random.default_rng(0).normal
 dense = clean_smiles(np.geomspace(0.01, 5, 3000), 20)
-chain = chain_of([(t, k, iv * noise(1, 0.003, 20)) for t, k, iv in dense])
+chain = chain_of([(t, k, iv * noise(1, 0.003, k.size)) for t, k, iv in dense])
 surface, out = vs.fit(chain_of(clean_smiles()), "mixture").surface, np.zeros(5_000_000)
 jobs = [
     lambda: surface.implied_vol(out * 0, 0.7, out),
     lambda: surface.variance_swap_vol(np.ones(100_000)),
-    lambda: vs.fit(chain),
+    lambda: vs.fit(chain, "mixture"),
 ]
 for job in jobs:
     # The timer's thread runs only if the job lets go of the GIL.

@@ -159,3 +159,35 @@ def test_hundreds_of_close_expiries_are_each_fitted(model, count, event, error):
     assert result.arbitrage.is_proved
     assert result.inside == 1
     assert worst_error(result.surface, smiles) < error
+
+
+def uneven_crowd(level=1.0):
+    """300 expiries, each quoted over strikes of its own."""
+    rng, smiles = np.random.default_rng(0), []
+    for t in np.linspace(0.02, 2, 300):
+        k = 0.2 * t**0.5 * np.linspace(-rng.uniform(1, 4), rng.uniform(0.7, 2.5), 41)
+        smiles.append((t, k, level * rng.normal(ssvi_vol(k, t), 2e-4)))
+    return smiles
+
+
+@pytest.mark.filterwarnings("ignore:forward variance jumps")
+@pytest.mark.parametrize(("model", "share"), [("svi", 1), ("spline", 1), ("mixture", 0.93)])
+def test_close_expiries_with_uneven_strikes_are_fitted_and_refitted(model, share):
+    first = vs.fit(chain_of(uneven_crowd(), 0.01), model)
+    start = {} if model == "mixture" else {"start": first.surface}
+    for result in first, vs.fit(chain_of(uneven_crowd(1.02), 0.01), model, **start):
+        assert len(result.expiries) == 300
+        assert result.arbitrage.is_proved
+        assert result.inside >= share
+
+
+@pytest.mark.parametrize("model", ["svi", "spline"])
+def test_an_outvoted_expiry_does_not_mislead_its_close_neighbours(model):
+    smiles = uneven_crowd()
+    t = smiles[150][0]
+    k = 0.2 * t**0.5 * np.linspace(-5, 3, 41)
+    wrong = t, k, 0.9 * ssvi_vol(k, t)
+    with pytest.warns(vs.VolsmithWarning) as caught:
+        result = vs.fit(chain_of([*smiles[:150], wrong, *smiles[151:]], 0.01), model)
+    assert any("gives way" in str(warning.message) for warning in caught)
+    assert worst_error(result.surface, smiles[:150] + smiles[151:]) < 2e-3

@@ -4,6 +4,8 @@
 //! wings, and every local minimum is followed between the nodes. These rows only steer the fit.
 //! The exact checks have the last word, and where they object the sampling is made stricter.
 
+use std::sync::Arc;
+
 use pulp::Arch;
 
 use super::wings::{LEAST_SLOPE, LEAST_VARIANCE, Node, SIGMAS, Wings};
@@ -67,12 +69,14 @@ pub enum Watch {
 pub struct Guard {
     pub watches: Vec<Watch>,
     margin: f64,
+    /// What the rise from the slice before has to leave, besides the margin.
+    room: f64,
     /// [`NEAR`] for the nodes that are no minimum.
     warning: f64,
     /// What `g` is kept above near the money, besides the margin.
     least_g: f64,
     refinements: u32,
-    nodes: Nodes,
+    nodes: Arc<Nodes>,
 }
 
 /// The fields of each [`Node`] in columns, so that a loop over them vectorises.
@@ -110,6 +114,7 @@ impl Guard {
         Self {
             watches: Vec::new(),
             margin: MARGIN,
+            room: 0.0,
             warning: NEAR,
             least_g: 0.0,
             refinements: 0,
@@ -117,16 +122,21 @@ impl Guard {
         }
     }
 
-    fn grid(refinements: u32) -> Nodes {
+    fn grid(refinements: u32) -> Arc<Nodes> {
         let side = NODES << refinements;
         let nodes = (-side..=side).map(|i| node(f64::from(i) / f64::from(side)));
         let (up, down, sech) = nodes.map(|node| (node.up, node.down, node.sech)).collect();
-        Nodes([up, down, sech])
+        Arc::new(Nodes([up, down, sech]))
     }
 
     /// For expiries so close that every node is near its neighbour's.
     pub fn crowd(&mut self) {
         self.warning = 0.2 * NEAR;
+    }
+
+    /// Leaves their margins to this many expiries, which will go between the slice and the one before.
+    pub fn leave_room(&mut self, expiries: usize) {
+        self.room = MARGIN * expiries as f64;
     }
 
     /// Local variance is the growth of total variance over `g`, so this keeps it in bounds.
@@ -214,20 +224,20 @@ impl Guard {
 
     /// `late >= early`, relative to a size that grows from `unit^2` at the money like a wing.
     pub fn calendar(&self, block: usize, pair: [&Wings; 2], unit: f64, rows: &mut Vec<Row>) {
-        let size = move |k: f64| unit * (unit * unit + k * k).sqrt();
+        let (size, room) = (move |k: f64| unit * (unit * unit + k * k).sqrt(), self.room);
         for (&host, &guest, sign) in [(pair[1], pair[0], 1.0), (pair[0], pair[1], -1.0)] {
             self.sample(
                 if sign > 0.0 { self.warning } else { 0.0 },
                 #[inline(always)]
                 move |node| {
                     let shape = host.shape(node);
-                    sign * (shape.w - guest.w(shape.k)) / size(shape.k)
+                    sign * (shape.w - guest.w(shape.k)) / size(shape.k) - room
                 },
                 |node, value, _| {
                     let k = host.k(node);
                     let (there, by_w) = (guest.node(k), sign / size(k));
                     let by_k = -by_w * guest.shape(there).w1
-                        - (value + self.margin) * k / (unit * unit + k * k);
+                        - (value + self.margin + room) * k / (unit * unit + k * k);
                     let hosts = host.gradient_at_node(node, [by_k, by_w, 0.0, 0.0]);
                     let guests = guest.w_gradient(there).map(|slope| -by_w * slope);
                     let (own, before) = if sign > 0.0 { (hosts, guests) } else { (guests, hosts) };
@@ -238,7 +248,7 @@ impl Guard {
         for (index, rise) in [(1, pair[1].left - pair[0].left), (2, pair[1].right - pair[0].right)]
         {
             let (own, before) = (axis(index, 1.0 / unit), axis(index, -1.0 / unit));
-            rows.push(Row { block, value: rise / unit - self.margin, own, before });
+            rows.push(Row { block, value: rise / unit - self.margin - room, own, before });
         }
     }
 

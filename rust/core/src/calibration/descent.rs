@@ -21,8 +21,9 @@ const LEAST_QUICK_DAMPING: f64 = 0.15;
 const MOST_QUICK_DAMPING: f64 = 100.0;
 /// The parameters in which total variance is linear are damped this many times less.
 const LINEAR_FREEDOM: f64 = 30.0;
-/// The share of its gain that the solver of one step may leave.
+/// The share of its gain that the solver of one step may leave, usually and among crowded slices.
 const STEP_TOLERANCE: f64 = 0.05;
+const CROWDED_STEP_TOLERANCE: f64 = 0.3;
 /// How many steps back to the floor one step may get, and how much more they are damped.
 const CORRECTIONS: usize = 2;
 const CORRECTION_DAMPING: f64 = 300.0;
@@ -32,7 +33,7 @@ const GOOD_STEP: f64 = 0.3;
 const SHORT_STEP: f64 = 0.15;
 /// Among crowded slices, the difference of two neighbours' steps is damped as the steps themselves
 /// are, times this, the squared crowding and the penalty's weight relative to an expiry's.
-const COHESION: f64 = 0.02;
+const COHESION: f64 = 0.5;
 /// A slice has little to gain when that is under this share of its own cost.
 const CALM: f64 = 0.2;
 
@@ -82,8 +83,8 @@ impl Descent {
     ///
     /// The calendar rows between such slices have next to no room, and the error of their linear
     /// model grows with the difference of the two steps. If each slice moved on its own, some pair
-    /// among hundreds would spoil nearly every step, and the steps would grow in number with the
-    /// slices. So neighbours are made to move together. The cost that is minimised stays the same.
+    /// would spoil nearly every step, and the closer the slices, the more steps they would need. So
+    /// neighbours are made to move together. The cost that is minimised stays the same.
     pub fn crowded(self, crowding: f64) -> Self {
         Self { crowding, ..self }
     }
@@ -133,7 +134,8 @@ impl Descent {
         for row in &state.ties {
             row.add_square(1.0, &mut quadratic);
         }
-        hinge::minimise(&quadratic, &state.hinges, problem.stiffness, STEP_TOLERANCE)
+        let tolerance = if self.crowding > 0.0 { CROWDED_STEP_TOLERANCE } else { STEP_TOLERANCE };
+        hinge::minimise(&quadratic, &state.hinges, problem.stiffness, tolerance)
     }
 
     /// Each slice's cost after `step` by the local model, and its part of the expected gain.

@@ -1,12 +1,15 @@
 //! What a fit minimises: errors in vol, ties that hold what the quotes leave loose, and a penalty
 //! on the constraints.
 
+use std::ops::Range;
+
 use super::constraints::{self, Guard};
 use super::least_squares::Target;
 use super::wings::Wings;
 use crate::math::hinge::Row;
 use crate::math::median;
 use crate::math::tridiagonal::{Block, ZERO, add_scaled};
+use crate::raw::RawSvi;
 use crate::types::SmileQuotes;
 
 /// An expiry with fewer strikes than this is tied to the shape of its neighbours.
@@ -21,6 +24,8 @@ const SHAPE_DRIFT: f64 = 0.05;
 const STEEPENING: f64 = 0.3;
 /// This much costs nothing.
 const FREE_STEEPENING: f64 = 0.01;
+/// The greatest weight of the order with a draft, as a multiple of an expiry's weight.
+const DRAFT_STIFFNESS: f64 = 1e3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Conditions {
@@ -41,6 +46,9 @@ pub struct Problem {
     pub stiffness: f64,
     /// Whether a wing is discouraged from steepening past its last quote.
     pub restrains_wings: bool,
+    /// For a stretch of a crowded chain: the finished smile before it, and a draft of the one after.
+    pub before: Option<RawSvi>,
+    pub after: Option<Wings>,
     /// The relative error in vol that quotes show, which sets how hard the ties pull.
     noise: f64,
     /// The at-the-money deviations that place the ties. Quotes in one wing say little of them.
@@ -87,11 +95,31 @@ impl Problem {
             extra: None,
             stiffness: 0.0,
             restrains_wings: false,
+            before: None,
+            after: None,
             noise: 0.01,
             deviations,
         };
         problem.stiffness = problem.mean_mass();
         problem
+    }
+
+    /// The problem of some neighbours in a crowded chain.
+    pub fn stretch(
+        &self,
+        span: Range<usize>,
+        before: Option<&RawSvi>,
+        after: Option<&Wings>,
+    ) -> Self {
+        let mut guards = self.guards[span.clone()].to_vec();
+        guards.iter_mut().for_each(Guard::crowd);
+        Self {
+            guards,
+            restrains_wings: self.restrains_wings,
+            before: before.copied(),
+            after: after.copied(),
+            ..Self::of(self.targets[span].to_vec(), self.conditions)
+        }
     }
 
     pub fn mean_mass(&self) -> f64 {
@@ -113,8 +141,10 @@ impl Problem {
         let linearised = self.targets.iter().zip(&smiles).map(|(target, s)| target.linearise(s));
         let (misfit, quadratic): (Vec<f64>, Vec<Block>) = linearised.unzip();
         let (mut ties, mut hinges) = (Vec::new(), Vec::with_capacity(32 * smiles.len()));
+        let before = self.before.as_ref().map(Wings::exactly);
         for (j, (smile, guard)) in smiles.iter().zip(&self.guards).enumerate() {
-            let (unit, pair) = (self.targets[j].unit, [&smiles[j.saturating_sub(1)], smile]);
+            let early = smiles[..j].last().or(before.as_ref());
+            let (unit, pair) = (self.targets[j].unit, [early.unwrap_or(smile), smile]);
             constraints::domain(j, smile, unit, &mut hinges);
             if self.conditions != Conditions::None {
                 guard.butterfly(j, smile, unit, &mut hinges);
@@ -128,10 +158,16 @@ impl Problem {
             }
             if j > 0 {
                 self.tie(j, pair, &mut ties);
-                if self.conditions == Conditions::ButterflyAndCalendar {
-                    guard.calendar(j, pair, unit, &mut hinges);
-                }
             }
+            if early.is_some() && self.conditions == Conditions::ButterflyAndCalendar {
+                guard.calendar(j, pair, unit, &mut hinges);
+            }
+            if j == 0 && before.is_some() {
+                hinges.iter_mut().for_each(|row| row.before = ZERO);
+            }
+        }
+        if let (Some(after), Some(last)) = (&self.after, smiles.last()) {
+            self.stay_below(smiles.len() - 1, [last, after], &mut hinges);
         }
         let mut costs = misfit.clone();
         for row in &ties {
@@ -141,6 +177,18 @@ impl Problem {
             share(row, self.stiffness * row.value * row.value, &mut costs);
         }
         State { smiles, quadratic, ties, hinges, misfit, cost: costs.iter().sum(), costs }
+    }
+
+    /// Leaves room for the expiries after a stretch. The rows' weight does not grow with the
+    /// penalty's, since there may be no smile between the one before the stretch and the draft.
+    fn stay_below(&self, block: usize, pair: [&Wings; 2], rows: &mut Vec<Row>) {
+        let (from, weight) = (rows.len(), DRAFT_STIFFNESS * self.mean_mass());
+        self.guards[block].calendar(block, pair, self.targets[block].unit, rows);
+        let scale = (weight / self.stiffness).sqrt().min(1.0);
+        for row in &mut rows[from..] {
+            let own = row.before.map(|slope| scale * slope);
+            *row = Row { block, value: scale * row.value, own, before: ZERO };
+        }
     }
 
     /// Quotes say little of how much a wing steepens past the last of them, and unchecked it can run

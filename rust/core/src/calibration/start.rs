@@ -77,3 +77,20 @@ pub fn between(targets: &[Target], slices: &[(f64, RawSvi)]) -> Vec<Wings> {
     };
     targets.iter().map(smile).collect()
 }
+
+/// Adds to each of `smiles` how far its `given` one was from lying [`between`] the `few` of those.
+pub fn keep_details(
+    targets: &[Target],
+    smiles: &mut [Wings],
+    given: &[(f64, RawSvi)],
+    few: &[(f64, RawSvi)],
+) {
+    for (j, (smile, plain)) in smiles.iter_mut().zip(between(targets, few)).enumerate() {
+        let own = Wings::of(&given[j].1, targets[j].unit);
+        let (left, right) = (smile.left - plain.left, smile.right - plain.right);
+        let step = [0.0, left, right, smile.m - plain.m, (smile.sigma / plain.sigma).ln()];
+        let mut moved = own.moved(&step, targets[j].unit);
+        moved.a += own.w(0.0) + smile.w(0.0) - plain.w(0.0) - moved.w(0.0);
+        *smile = moved.moved(&[0.0; 5], targets[j].unit);
+    }
+}

@@ -1,7 +1,7 @@
 //! Fits every expiry at once, and returns only what the exact checks have passed.
 
 use super::constraints::{Guard, MARGIN, Watch};
-use super::crowd;
+use super::crowd::Crowd;
 use super::descent::{Descent, STEPS, Stop};
 use super::problem::{Conditions, Problem, State};
 use super::start;
@@ -23,12 +23,10 @@ const MAX_RESUMES: usize = 3;
 const SETTLING_STAGE: i32 = 3;
 /// Rows that fall short by less than this still have room to spare.
 const SETTLED: f64 = 0.7 * MARGIN;
-/// The relative gains at which an early stage stops, a refit, and the last stage of a fit.
+/// The relative gains at which an early stage stops, a refit or a stretch, and any other fit.
 const ROUGH: f64 = 5e-2;
 const FOLLOWED: f64 = 1e-2;
 const CLOSE: f64 = 1e-3;
-/// The gain at which the fit of a crowded chain stops.
-const CROWDED: f64 = 2e-3;
 
 /// Choices for the fit of a whole surface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,6 +78,7 @@ pub fn fit_surface(quotes: &[SmileQuotes], options: FitOptions) -> Result<Surfac
 ///
 /// Each expiry starts from the smile nearest in time, scaled to its own maturity. If the market has
 /// jumped, so that these are further from the quotes than the usual start, the fit is from cold.
+/// Above 70 expiries a few are refitted so, and the rest move with those before they are fitted.
 ///
 /// # Errors
 /// There are no expiries or too many, or their times do not ascend. Or `last` is not of the SVI
@@ -114,6 +113,16 @@ pub(super) fn fit_from(
     given: Option<&[(f64, RawSvi)]>,
 ) -> Result<SurfaceFit> {
     assemble(quotes, vec![RawSvi::ZERO; quotes.len()], options)?;
+    fit_some(quotes, &(0..quotes.len()).collect::<Vec<_>>(), options, given)
+}
+
+/// [`fit_from`] for the expiries that have these `places` in a chain.
+fn fit_some(
+    quotes: &[SmileQuotes],
+    places: &[usize],
+    options: FitOptions,
+    given: Option<&[(f64, RawSvi)]>,
+) -> Result<SurfaceFit> {
     let conditions =
         if options.calendar { Conditions::ButterflyAndCalendar } else { Conditions::Butterfly };
     let mut problem = Problem::new(quotes, conditions, options.robust);
@@ -121,32 +130,28 @@ pub(super) fn fit_from(
         problem.guards.iter_mut().for_each(Guard::tame_local_vol);
         problem.restrains_wings = true;
     }
+    for (guard, pair) in problem.guards[1..].iter_mut().zip(places.windows(2)) {
+        guard.leave_room(pair[1] - pair[0] - 1);
+    }
     if options.calendar {
         start::order_units(&mut problem.targets);
+    }
+    if let Some(crowd) = Crowd::of(quotes, options.calendar)
+        && let Some((smiles, stop)) = in_stretches(&crowd, &problem, quotes, places, options, given)
+    {
+        return Ok(SurfaceFit { surface: assemble(quotes, smiles, options)?, stop });
     }
     let given = given.map(|slices| {
         slices.iter().zip(&problem.targets).map(|(s, t)| Wings::of(&s.1, t.unit)).collect()
     });
-    let crowding = crowd::crowding(quotes.len()).filter(|_| options.calendar);
-    if crowding.is_some() {
-        problem.guards.iter_mut().for_each(Guard::crowd);
-    }
-    let fresh = || match crowding {
-        Some(crowding) => Descent::quick(quotes.len(), CROWDED).crowded(crowding),
-        None => Descent::quick(quotes.len(), CLOSE),
-    };
-    let mut descent = fresh();
+    let mut descent = Descent::quick(quotes.len(), CLOSE);
     if let Some(smiles) =
         given.and_then(|given| resume(&mut problem, &mut descent, given, options.robust))
     {
         return Ok(SurfaceFit { surface: assemble(quotes, smiles, options)?, stop: descent.stop });
     }
-    if crowding.is_some()
-        && let Some((smiles, stop)) = refine(&mut problem, fresh(), quotes, options)
-    {
-        return Ok(SurfaceFit { surface: assemble(quotes, smiles, options)?, stop });
-    }
-    let (plain, mut descent) = (start::surface(&problem.targets), fresh());
+    let (plain, mut descent) =
+        (start::surface(&problem.targets), Descent::quick(quotes.len(), CLOSE));
     if let Some(smiles) =
         tighten(&mut problem, &mut descent, (plain.clone(), 0), options.robust, certify)
     {
@@ -198,18 +203,33 @@ fn resume(
     tighten(problem, descent, (state.smiles, SETTLING_STAGE), robust, certify)
 }
 
-/// Fits a few expiries of a crowded chain first, and starts the rest between them.
-fn refine(
-    problem: &mut Problem,
-    mut descent: Descent,
+/// Fits the representatives of a crowded chain, and then the rest a stretch at a time.
+fn in_stretches(
+    crowd: &Crowd,
+    whole: &Problem,
     quotes: &[SmileQuotes],
+    places: &[usize],
     options: FitOptions,
+    given: Option<&[(f64, RawSvi)]>,
 ) -> Option<(Vec<RawSvi>, Stop)> {
-    let few = fit_surface(&crowd::representatives(quotes), options).ok()?.surface.svi_slices()?;
-    let state = problem.state(start::between(&problem.targets, &few));
-    problem.learn(&state, options.robust);
-    let start = (state.smiles, SETTLING_STAGE - 1);
-    Some((tighten(problem, &mut descent, start, options.robust, certify)?, descent.stop))
+    let old = given.map(|all| crowd.pick(all));
+    let few = fit_some(&crowd.pick(quotes), &crowd.pick(places), options, old.as_deref());
+    let mut start = start::between(&whole.targets, &few.ok()?.surface.svi_slices()?);
+    if let Some((given, old)) = given.zip(old) {
+        start::keep_details(&whole.targets, &mut start, given, &old);
+    }
+    let stage = SETTLING_STAGE - i32::from(given.is_none());
+    let (mut smiles, mut stop) = (Vec::with_capacity(quotes.len()), Stop::Converged);
+    for stretch in crowd.stretches() {
+        let mut problem = whole.stretch(stretch.clone(), smiles.last(), start.get(stretch.end));
+        let mut descent = Descent::quick(stretch.len(), FOLLOWED).crowded(crowd.crowding);
+        let state = problem.state(start[stretch].to_vec());
+        problem.learn(&state, options.robust);
+        let from = (state.smiles, stage);
+        smiles.extend(tighten(&mut problem, &mut descent, from, options.robust, certify)?);
+        stop = if descent.stop == Stop::Converged { stop } else { descent.stop };
+    }
+    Some((smiles, stop))
 }
 
 fn stiffness(problem: &Problem, stage: i32) -> f64 {
@@ -257,17 +277,20 @@ fn certify(problem: &mut Problem, smiles: &[Wings]) -> Option<Vec<RawSvi>> {
     let calendar = problem.conditions == Conditions::ButterflyAndCalendar;
     let mut passed = true;
     for (j, guard) in problem.guards.iter_mut().enumerate() {
-        let mut holds = free[j] && (j == 0 || !calendar || is_calendar_free(&raw[j - 1], &raw[j]));
+        let (early, is_early_free) =
+            if j == 0 { (problem.before, true) } else { (Some(raw[j - 1]), free[j - 1]) };
+        let mut holds =
+            free[j] && early.is_none_or(|early| !calendar || is_calendar_free(&early, &raw[j]));
         let mut heed = |verdict: Verdict, watch: &dyn Fn(f64, f64) -> Watch| {
             if let Verdict::Violated { k, weight } = verdict {
                 guard.watches.push(watch(k, weight));
             }
             holds &= verdict == Verdict::Free;
         };
-        if j > 0 && free[j - 1] && free[j] {
-            heed(prove_blend(&raw[j - 1], &raw[j]), &|_, weight| Watch::Blend(weight));
+        if let Some(early) = early.filter(|_| is_early_free && free[j]) {
+            heed(prove_blend(&early, &raw[j]), &|_, weight| Watch::Blend(weight));
         }
-        if j + 1 == raw.len() && free[j] {
+        if j + 1 == raw.len() && problem.after.is_none() && free[j] {
             let shift =
                 |k, weight: f64| raw[j].total_variance(k) * weight / (1.0 - weight).max(1e-6);
             heed(prove_shift(&raw[j]), &|k, weight| Watch::Shift(shift(k, weight)));

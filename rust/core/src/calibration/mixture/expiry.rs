@@ -161,11 +161,12 @@ impl<'a> Expiry<'a> {
         cost
     }
 
-    /// The prices on the discrete part at the nodes.
-    pub fn solve(&self) -> (Vec<f64>, Stop) {
-        let mut point = self.point(self.grid.start());
+    /// The prices on the discrete part at the nodes, and the heights. A `start` has its shape already.
+    pub fn solve(&self, start: Option<Vec<f64>>) -> (Vec<f64>, Vec<f64>, Stop) {
+        let skipped = usize::from(start.is_some());
+        let mut point = self.point(start.unwrap_or_else(|| self.grid.start()));
         let (mut damping, mut stop) = (1.0, Stop::Converged);
-        for (stage, tolerance) in STAGES.into_iter().zip(TOLERANCES) {
+        for (stage, tolerance) in STAGES.into_iter().zip(TOLERANCES).skip(skipped) {
             stop = Stop::StepLimit;
             'steps: for _ in 0..STEPS {
                 let mut normal = Normal::new(point.heights.len());
@@ -195,6 +196,6 @@ impl<'a> Expiry<'a> {
             }
             damping = damping.min(1.0);
         }
-        (point.values, stop)
+        (point.values, point.heights, stop)
     }
 }

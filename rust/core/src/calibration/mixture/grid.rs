@@ -8,11 +8,30 @@
 const SPACINGS: (f64, f64, f64) = (0.45, 1.3, 1.8);
 /// Past this many nodes on a side, the spacing grows geometrically.
 const MANY_NODES: usize = 400;
+/// A spacing serves until the smile has widened by this factor.
+const OUTGROWN: f64 = 1.1;
 /// The spacing of the knots in `asinh(z / CORE)`, for `z` in deviations of the smile.
 const KNOT_STEP: f64 = 0.13;
 const CORE: f64 = 1.5;
 /// No weight is further below the largest than this, in logarithms.
 const DEEPEST: f64 = 300.0;
+
+/// What places the nodes: the deviations of the smile and of the lognormal, and how far below and
+/// above the money the density is shaped.
+#[derive(Clone, Copy)]
+pub struct Spacing {
+    pub unit: f64,
+    pub kernel: f64,
+    pub shaped: [f64; 2],
+}
+
+impl Spacing {
+    /// Whether nodes that were placed by this one will do for a `later` expiry.
+    pub fn serves(&self, later: &Self) -> bool {
+        later.unit < OUTGROWN * self.unit
+            && (0..2).all(|side| later.shaped[side] < OUTGROWN * self.shaped[side])
+    }
+}
 
 pub struct Grid {
     /// `ln X`, ascending, with zero at `centre`.
@@ -33,15 +52,16 @@ pub fn smooth_length(z: f64) -> f64 {
 }
 
 impl Grid {
-    /// For a smile of deviation `unit` and a lognormal of `kernel`. The knots reach `shaped` below
-    /// and above the money, and the nodes `whole`. Past the knots the log density is straight.
-    pub fn new(shaped: [f64; 2], whole: [f64; 2], unit: f64, kernel: f64) -> Self {
+    /// For a smile of deviation `unit`. The knots reach `shaped` below and above the money, and the
+    /// nodes `whole`. Past the knots the log density is straight.
+    pub fn new(spacing: Spacing, shaped: [f64; 2], whole: [f64; 2], unit: f64) -> Self {
         let outwards = |side: usize| {
             let (mut logs, mut x) = (Vec::new(), 0.0);
-            while x <= whole[side] {
-                let widest = if x > shaped[side] { SPACINGS.2 } else { SPACINGS.1 };
-                let spacing = (SPACINGS.0 * smooth_length(x / unit)).min(widest);
-                x += kernel * spacing * 1.05f64.powi(logs.len().saturating_sub(MANY_NODES) as i32);
+            while x < whole[side] {
+                let widest = if x > spacing.shaped[side] { SPACINGS.2 } else { SPACINGS.1 };
+                let step =
+                    spacing.kernel * (SPACINGS.0 * smooth_length(x / spacing.unit)).min(widest);
+                x += step * 1.05f64.powi(logs.len().saturating_sub(MANY_NODES) as i32);
                 logs.push(x);
             }
             logs
@@ -75,6 +95,22 @@ impl Grid {
             -(1.0 - lognormal) * heavy - 0.5 * lognormal * z * z
         };
         self.knots.iter().map(|z| height(z + 0.5 * self.unit)).collect()
+    }
+
+    /// How far the nodes reach below and above the money.
+    pub fn ends(&self) -> [f64; 2] {
+        [-self.logs[0], self.logs[self.logs.len() - 1]]
+    }
+
+    /// The heights of another grid's density, stretched to this grid's deviation.
+    pub fn start_from(&self, other: &Self, heights: &[f64]) -> Vec<f64> {
+        let (knots, last) = (&other.knots, other.knots.len() - 1);
+        let height = |&z: &f64| {
+            let j = knots.partition_point(|&knot| knot <= z).clamp(1, last);
+            let share = (z - knots[j - 1]) / (knots[j] - knots[j - 1]);
+            heights[j - 1] + share * (heights[j] - heights[j - 1])
+        };
+        self.knots.iter().map(height).collect()
     }
 
     /// The weights for a log density of `heights` at the knots, which is first tilted by a straight

@@ -3,6 +3,7 @@
 mod expiry;
 mod grid;
 
+use super::crowd::crowding;
 use super::descent::Stop;
 use super::problem::{Conditions, Problem};
 use super::start;
@@ -13,7 +14,7 @@ use crate::raw::RawSvi;
 use crate::surface::Surface;
 use crate::types::SmileQuotes;
 use expiry::Expiry;
-use grid::Grid;
+use grid::{Grid, Spacing};
 
 /// The lognormal's share of the total variance at the money. The rest is free to take any shape.
 const KERNEL_SHARE: f64 = 0.06;
@@ -61,6 +62,13 @@ struct Band {
     is_two_sided: bool,
 }
 
+/// What an expiry leaves to the next.
+struct Solved {
+    spacing: Spacing,
+    grid: Grid,
+    heights: Vec<f64>,
+}
+
 /// The mixture surface that keeps most quotes inside their spread with the smoothest densities.
 /// The spreads are those of [`SmileQuotes::with_half_spreads`]; weights are not used.
 ///
@@ -81,7 +89,8 @@ pub fn fit_mixture(quotes: &[SmileQuotes], options: MixtureOptions) -> Result<Su
         start::order_units(&mut targets);
     }
     let (mut slices, mut stop): (Vec<(f64, MixtureSmile)>, _) = (Vec::new(), Stop::Converged);
-    let mut shaped = [0.0; 2];
+    let is_crowded = crowding(quotes.len()).is_some();
+    let (mut shaped, mut last) = ([0.0; 2], None::<Solved>);
     for (quotes, target) in
         quotes.iter().zip(&targets).take_while(|_| !crate::interrupt::requested())
     {
@@ -94,18 +103,22 @@ pub fn fit_mixture(quotes: &[SmileQuotes], options: MixtureOptions) -> Result<Su
         }
         let before = slices.last().map(|slice| &slice.1).filter(|_| calendar);
         let quoted = [-quotes.k[0], quotes.k[quotes.k.len() - 1]];
-        let nodes =
-            before.map_or([1.0; 2], |smile| [smile.nodes[0], smile.nodes[smile.nodes.len() - 1]]);
+        let ends = last.as_ref().map_or([0.0; 2], |last| last.grid.ends());
         let least = unit * (LEAST_REACH + 0.5 * unit);
         let reach = |k: f64| k.max(least).min(FARTHEST);
         for side in 0..2 {
             let inherited = if calendar { shaped[side] } else { 0.0 };
             shaped[side] = reach(STRETCH * quoted[side] + MARGIN * unit).max(inherited);
         }
-        let whole = [0, 1].map(|side| {
-            reach(TAIL * quoted[side] + unit).max(shaped[side]).max(nodes[side].ln().abs())
-        });
-        let grid = Grid::new(shaped, whole, unit, kernel);
+        let whole =
+            [0, 1].map(|side| reach(TAIL * quoted[side] + unit).max(shaped[side]).max(ends[side]));
+        // Close expiries share their nodes. On new ones, prices have to rise a little to stay above
+        // the last, and over hundreds of expiries that would add up to more than their true rise.
+        let own = Spacing { unit, kernel, shaped };
+        let near = last.as_ref().filter(|last| is_crowded && last.spacing.serves(&own));
+        let spacing = near.map_or(own, |last| last.spacing);
+        let grid = Grid::new(spacing, shaped, whole, unit);
+        let start = near.map(|last| grid.start_from(&last.grid, &last.heights));
         let floor: Vec<f64> =
             grid.nodes.iter().map(|&x| before.map_or(0.0, |smile| smile.discrete(x))).collect();
         let (atm_vol, assumed) = (quotes.atm_vol(), ASSUMED_HALF_WIDTH.max(0.5 * quotes.scatter()));
@@ -116,7 +129,8 @@ pub fn fit_mixture(quotes: &[SmileQuotes], options: MixtureOptions) -> Result<Su
             Band { k: quotes.k[i], vol: quotes.vol[i], half_width, is_two_sided: given > 0.0 }
         };
         let bands: Vec<Band> = (0..quotes.k.len()).map(band).collect();
-        let (values, ended) = Expiry::new(&grid, kernel, t, &bands, &floor, options).solve();
+        let (values, heights, ended) =
+            Expiry::new(&grid, kernel, t, &bands, &floor, options).solve(start);
         if values.iter().any(|value| value.is_nan()) {
             return Err(Error::Usage(format!("no mixture was found for the quotes at t = {t}")));
         }
@@ -129,6 +143,7 @@ pub fn fit_mixture(quotes: &[SmileQuotes], options: MixtureOptions) -> Result<Su
                 kernel * kernel,
             )?,
         ));
+        last = calendar.then_some(Solved { spacing, grid, heights });
     }
     let surface = Surface::from_mixture(slices)?.with_calendar(calendar);
     if !surface.check_arbitrage().is_free {

@@ -1,7 +1,7 @@
 //! One expiry's knots and quotes, and the terms that shape its smile where the quotes do not.
 
 use super::butterfly::{Guards, STIFFEST};
-use super::grid::Grid;
+use super::grid::{Grid, Layout};
 use super::qp::Block;
 use super::qp::rows::{Form, Rows};
 use super::quotes::Bands;
@@ -9,13 +9,6 @@ use crate::math::lanes::{Lanes, Level};
 use crate::shape::Shape;
 use crate::types::SmileQuotes;
 
-/// The step between the knots near the money is the largest power of two under this many units.
-const STEP: f64 = 0.36;
-/// The knots reach `STRETCH` times as far as the quotes and `MARGIN` units more, and at least
-/// `LEAST_REACH` units.
-const STRETCH: f64 = 1.5;
-const MARGIN: f64 = 2.0;
-const LEAST_REACH: f64 = 8.0;
 /// The cost of curvature beyond the quotes.
 const TENSION: f64 = 40.0;
 /// In units: the least slope of a wing, and the one below which a fit is reluctant to go.
@@ -26,8 +19,9 @@ const STEEPEST: f64 = 1.9;
 /// The curvatures of the cost of what must hold, and of what should.
 const STIFF: f64 = 1e4;
 const SOFT: f64 = 0.01;
-/// The most that a relative move of an anchored wing costs.
-const HEAVIEST_ANCHOR: f64 = 1e4;
+/// For an anchored smile, beyond its quotes and among them: the cost of a move as large as its rise
+/// from the smile before, and the most that a relative move costs.
+const ANCHORS: [(f64, f64); 2] = [(0.2, 2e3), (0.1, 1e5)];
 
 pub struct Expiry {
     pub t: f64,
@@ -40,8 +34,8 @@ pub struct Expiry {
     pub guards: Guards,
     /// How many rows are the same in every round.
     pub lasting: usize,
-    /// The cost of a relative move of each unknown beyond the quotes.
-    anchor: f64,
+    /// The cost of a relative move of each unknown, beyond the quotes and among them.
+    anchors: [f64; 2],
 }
 
 /// Appends the row of the condition `value >= floor`, which would rather have `value >= aim`.
@@ -75,19 +69,17 @@ impl Expiry {
         level: impl Level,
         quotes: &SmileQuotes,
         unit: f64,
+        layout: Layout,
         usual_weight: f64,
         start: impl Fn(f64) -> Shape,
     ) -> (Self, Block) {
-        let quoted = [(-quotes.k[0]).max(unit), quotes.k[quotes.k.len() - 1].max(unit)];
-        let step = 2f64.powi((STEP * unit).log2().floor() as i32);
-        let reach = quoted.map(|far| (STRETCH * far + MARGIN * unit).max(LEAST_REACH * unit));
-        let grid = Grid::new(step, quoted, reach);
+        let (grid, quoted) = (Grid::new(layout), Layout::of(quotes, unit).quoted);
         let mut block = Block::new(grid.unknowns_of(start));
         block.rows.reserve(quotes.k.len() / 4 + 3 * grid.knots.len() / 2);
         let bands = Bands::new(level, quotes, &grid, usual_weight, &mut block.rows);
         let (guards, quoted) = (Guards::new(&grid), [-quoted[0], quoted[1]]);
         let mut expiry =
-            Self { t: quotes.t, unit, quoted, grid, bands, guards, lasting: 0, anchor: 0.0 };
+            Self { t: quotes.t, unit, quoted, grid, bands, guards, lasting: 0, anchors: [0.0; 2] };
         expiry.add_wings(level, &mut block.rows);
         expiry.lasting = block.rows.len();
         (expiry, block)
@@ -97,16 +89,15 @@ impl Expiry {
         self.quoted[0] <= k && k <= self.quoted[1]
     }
 
-    /// Keeps the smile beyond the quotes near where it is now. The expiry before it is earlier by
-    /// only this `share` of its time.
+    /// Keeps the smile near where it is now. The expiry before it is earlier by only this `share` of
+    /// its time.
     ///
-    /// Noise in the quotes would otherwise swing each such wing against its neighbours. A move costs
-    /// one unit when it is as large as the rise from that expiry. A smile that its quotes will move
-    /// a long way, as next to an event, is left free.
+    /// Noise in the quotes would otherwise swing each such smile against its neighbours. A smile
+    /// that its quotes will move a long way, as next to an event, is left free.
     #[inline(always)]
-    pub fn anchor_wings(&mut self, level: impl Level, block: &Block, share: f64) {
-        let distance = self.bands.usual_distance(level, block);
-        self.anchor = share.powi(-2).min(HEAVIEST_ANCHOR) / (1.0 + distance.powi(8));
+    pub fn anchor(&mut self, level: impl Level, block: &Block, share: f64) {
+        let trust = 1.0 / (1.0 + self.bands.usual_distance(level, block).powi(8));
+        self.anchors = ANCHORS.map(|(cost, most)| (cost / (share * share)).min(most) * trust);
     }
 
     /// The change of curvature costs `roughness` everywhere. Beyond the quotes the curvature itself
@@ -122,7 +113,7 @@ impl Expiry {
     ) {
         for ((row, pull), &k) in block.base.0.iter_mut().zip(&mut block.pull).zip(&self.grid.knots)
         {
-            let attraction = if self.is_quoted(k) { attraction } else { attraction + self.anchor };
+            let attraction = attraction + self.anchors[usize::from(self.is_quoted(k))];
             let inverse = 1.0 / *pull;
             *row = Lanes([attraction * inverse * inverse, 0.0, 0.0, 0.0]);
             *pull = attraction * inverse;

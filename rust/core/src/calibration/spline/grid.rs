@@ -10,6 +10,42 @@ use crate::errors::Result;
 use crate::math::lanes::{Lanes, Level, Plain, Vector};
 use crate::shape::Shape;
 use crate::spline::SplineSmile;
+use crate::types::SmileQuotes;
+
+/// The step between the knots near the money is the largest power of two under this many units.
+const STEP: f64 = 0.36;
+/// The knots reach `STRETCH` times as far as the quotes and `MARGIN` units more, and at least
+/// `LEAST_REACH` units.
+const STRETCH: f64 = 1.5;
+const MARGIN: f64 = 2.0;
+const LEAST_REACH: f64 = 8.0;
+
+/// Which knots of the lattice a smile has. Distances are from the money, left and right.
+#[derive(Clone, Copy)]
+pub struct Layout {
+    /// A power of two.
+    step: f64,
+    /// How far the quotes go, and at least one unit.
+    pub quoted: [f64; 2],
+    reach: [f64; 2],
+}
+
+impl Layout {
+    /// For quotes whose total vol at the money is `unit`.
+    pub fn of(quotes: &SmileQuotes, unit: f64) -> Self {
+        let quoted = [(-quotes.k[0]).max(unit), quotes.k[quotes.k.len() - 1].max(unit)];
+        let step = 2f64.powi((STEP * unit).log2().floor() as i32);
+        let reach = quoted.map(|far| (STRETCH * far + MARGIN * unit).max(LEAST_REACH * unit));
+        Self { step, quoted, reach }
+    }
+
+    /// One that has the knots of both.
+    pub fn joined(self, other: Self) -> Self {
+        let wider = |a: [f64; 2], b: [f64; 2]| [a[0].max(b[0]), a[1].max(b[1])];
+        let (quoted, reach) = (wider(self.quoted, other.quoted), wider(self.reach, other.reach));
+        Self { step: self.step.min(other.step), quoted, reach }
+    }
+}
 
 /// One piece of the smile: a cubic in `k - origin` whose coefficients are forms in four unknowns.
 #[derive(Clone, Copy)]
@@ -123,8 +159,7 @@ fn jets(knots: &[f64]) -> Vec<[[f64; 3]; 3]> {
 }
 
 impl Grid {
-    /// `step` is a power of two. `quoted` and `reach` are distances from the money, left and right.
-    pub fn new(step: f64, quoted: [f64; 2], reach: [f64; 2]) -> Self {
+    pub fn new(Layout { step, quoted, reach }: Layout) -> Self {
         let [left, right] = [0, 1].map(|i| side(step, quoted[i], reach[i]));
         let knots: Vec<f64> = left.iter().rev().map(|k| -k).chain([0.0]).chain(right).collect();
         let (jets, last) = (jets(&knots), knots.len() - 1);

@@ -9,13 +9,14 @@ mod butterfly;
 mod calendar;
 mod expiry;
 mod grid;
+mod progress;
 mod qp;
 mod quotes;
 mod rounds;
 
 use pulp::Arch;
 
-use super::crowd;
+use super::crowd::Crowd;
 use super::descent::Stop;
 use super::start::pooled;
 use super::surface::SurfaceFit;
@@ -92,7 +93,7 @@ fn is_close(surface: &Surface, chain: &[SmileQuotes]) -> bool {
 /// must ascend.
 ///
 /// `start` is the last fit of the same market. It makes the fit quicker, and changes the result
-/// very little. One that is far from the quotes, or of another model, is not used. Above 100
+/// very little. One that is far from the quotes, or of another model, is not used. Above 70
 /// expiries a few are fitted first and the rest start between them, and `start` serves those few.
 ///
 /// ```
@@ -118,15 +119,24 @@ pub fn fit_spline(
     let rule = "must be from 1e-6 to 1e6";
     require((1e-6..=1e6).contains(&options.smoothness), "smoothness", options.smoothness, rule)?;
     check_times(&quotes.iter().map(|quotes| quotes.t).collect::<Vec<_>>())?;
-    let safe = safe_smiles(quotes, options.calendar);
+    fit(quotes, &safe_smiles(quotes, options.calendar), options, start)
+}
+
+/// The `safe` smiles also set the knots, so a representative has the same ones in both of its fits.
+fn fit(
+    quotes: &[SmileQuotes],
+    safe: &[RawSvi],
+    options: SplineOptions,
+    start: Option<&Surface>,
+) -> Result<SurfaceFit> {
     let mut doubts = vec![0; quotes.len()];
-    let attempt =
-        |start| Rounds::new(Arch::new(), quotes, &safe, &mut doubts, start, options).run();
-    let is_crowded = options.calendar && crowd::crowding(quotes.len()).is_some();
-    let few = is_crowded.then(|| fit_spline(&crowd::representatives(quotes), options, start));
-    let few = few.transpose()?;
+    let attempt = |start| Rounds::new(Arch::new(), quotes, safe, &mut doubts, start, options).run();
+    let few = match Crowd::of(quotes, options.calendar) {
+        Some(crowd) => Some((fit(&crowd.pick(quotes), &crowd.pick(safe), options, start)?, crowd)),
+        None => None,
+    };
     let warm = match &few {
-        Some(few) => Some(Start::Between(&few.surface)),
+        Some((few, crowd)) => Some(Start::Between(&few.surface, crowd)),
         None => start
             .filter(|last| last.slices()[0].1.as_spline().is_some() && is_close(last, quotes))
             .map(Start::Last),

@@ -5,14 +5,19 @@
 //! that has failed asks for more room, and a density with two peaks is smoothed if its quotes
 //! allow.
 
+use std::ops::Range;
+
 use pulp::Arch;
 
 use super::SplineOptions;
-use super::butterfly::{FIRST_STIFFNESS, has_two_peaks};
+use super::butterfly::FIRST_STIFFNESS;
 use super::calendar;
 use super::expiry::{Expiry, limit_fall};
+use super::grid::Layout;
+use super::progress::Progress;
 use super::qp::{Block, Effort, Solver};
-use super::quotes::{Closeness, Pressure, usual_weight};
+use super::quotes::{Pressure, usual_weight};
+use crate::calibration::crowd::Crowd;
 use crate::math::lanes::{Level, on_level};
 use crate::raw::RawSvi;
 use crate::spline::{SplineSmile, unproved_places};
@@ -24,8 +29,10 @@ const MAX_ROUNDS: usize = 30;
 /// the edge of its spread costs about 0.25.
 const STEPS: usize = 50;
 const TOLERANCE: f64 = 0.2;
-/// The most expiries of a crowded chain that step together.
-const WINDOW: usize = 20;
+const CROWDED_TOLERANCE: f64 = 0.5;
+/// The order with the draft that follows a stretch is hardly stiffened, so the draft pushes with a
+/// bounded force. There may be no room between it and the finished smile before the stretch.
+const DRAFT_STIFFNESS: f64 = 0.01;
 /// How the quotes press in each of the first rounds, and then in all later ones. A refit leaves out
 /// the first. In the round that a fit begins with, the patience grows with the quotes' usual
 /// distance.
@@ -50,13 +57,6 @@ const FAIR_TRIES: i32 = 3;
 /// Each doubt multiplies the cost of an expiry's quotes by this, and the cost of leaving its safe
 /// smile by the inverse.
 const YIELDING: f64 = 0.03;
-/// Each trial multiplies the cost of roughness by `SMOOTHING`, up to `MOST_SMOOTHING`. It has to
-/// keep this share of the quotes that were inside their spreads, or else add so little to their
-/// errors that the peaks were noise.
-const SMOOTHING: f64 = 8.0;
-const MOST_SMOOTHING: f64 = 4096.0;
-const KEPT_INSIDE: f64 = 0.95;
-const WORSENING: f64 = 1.3;
 
 /// Where the rounds begin.
 #[derive(Clone, Copy)]
@@ -65,26 +65,8 @@ pub enum Start<'a> {
     Safe,
     /// The last fit of the same market.
     Last(&'a Surface),
-    /// The fit of a few expiries of this chain, which is crowded.
-    Between(&'a Surface),
-}
-
-/// What the rounds have learnt about one expiry.
-#[derive(Clone, Copy)]
-struct Progress {
-    /// Multiplies the cost of roughness.
-    smoothing: f64,
-    /// While more smoothing is on trial, how close the smile was before any.
-    unsmoothed: Option<Closeness>,
-    is_smooth: bool,
-    /// Rounds that it has had only because the weights of its quotes were stale.
-    reweighings: u32,
-    /// Rounds that have ended with one of its conditions broken.
-    failures: i32,
-    /// Whether its terms are to be set anew.
-    is_open: bool,
-    /// Whether an unknown has fallen so far in one round that its fall has to be limited.
-    is_falling: bool,
+    /// The fit of the representatives of this chain, which is crowded.
+    Between(&'a Surface, &'a Crowd),
 }
 
 pub struct Rounds<'a> {
@@ -94,6 +76,12 @@ pub struct Rounds<'a> {
     doubts: &'a mut [i32],
     arch: Arch,
     options: SplineOptions,
+    chain: &'a [SmileQuotes],
+    usual_weight: f64,
+    /// The position in the chain of the first of `expiries`. They are one stretch, which is `moving`,
+    /// and the expiry on either side of it.
+    first: usize,
+    moving: Range<usize>,
     expiries: Vec<Expiry>,
     blocks: Vec<Block>,
     progress: Vec<Progress>,
@@ -104,70 +92,107 @@ pub struct Rounds<'a> {
 impl<'a> Rounds<'a> {
     pub fn new(
         arch: Arch,
-        quotes: &[SmileQuotes],
+        chain: &'a [SmileQuotes],
         safe: &'a [RawSvi],
         doubts: &'a mut [i32],
         start: Start<'a>,
         options: SplineOptions,
     ) -> Self {
-        let count = quotes.len();
-        let fresh = Progress {
-            smoothing: 1.0,
-            unsmoothed: None,
-            is_smooth: false,
-            reweighings: 0,
-            failures: 0,
-            is_open: true,
-            is_falling: matches!(start, Start::Safe),
-        };
-        let (expiries, blocks) = (Vec::with_capacity(count), Vec::with_capacity(count));
-        let (progress, solver) = (vec![fresh; count], Solver::default());
-        let mut rounds =
-            Self { safe, doubts, arch, options, expiries, blocks, progress, start, solver };
-        on_level!(arch, |level| rounds.lay_out(level, quotes));
-        rounds
+        Self {
+            safe,
+            doubts,
+            arch,
+            options,
+            chain,
+            usual_weight: usual_weight(chain),
+            first: 0,
+            moving: 0..0,
+            expiries: Vec::new(),
+            blocks: Vec::new(),
+            progress: Vec::new(),
+            start,
+            solver: Solver::default(),
+        }
     }
 
+    /// The smiles, and whether each stretch's last programme was solved to its end; `None` if the
+    /// rounds ran out, and then the expiries that kept failing are in more doubt.
+    pub fn run(&mut self) -> Option<(Vec<SplineSmile>, bool)> {
+        let stretches = match self.start {
+            Start::Between(_, crowd) => crowd.stretches(),
+            _ => std::iter::once(0..self.chain.len()).collect(),
+        };
+        let (mut smiles, mut are_solved) = (Vec::with_capacity(self.chain.len()), true);
+        for stretch in stretches {
+            on_level!(self.arch, |level| self.move_to(level, stretch));
+            let (found, is_solved) = self.fit_stretch()?;
+            smiles.extend(found.into_iter().skip(self.moving.start));
+            are_solved &= is_solved;
+        }
+        Some((smiles, are_solved))
+    }
+
+    /// Forgets the expiries that the stretch does not touch, and lays out those that are new.
     #[inline(always)]
-    fn lay_out(&mut self, level: impl Level, chain: &[SmileQuotes]) {
-        let weight = usual_weight(chain);
-        for (quotes, safe) in chain.iter().zip(self.safe) {
+    fn move_to(&mut self, level: impl Level, stretch: Range<usize>) {
+        let (first, end) = (stretch.start.saturating_sub(1), self.chain.len().min(stretch.end + 1));
+        self.expiries.drain(..first - self.first);
+        self.blocks.drain(..first - self.first);
+        (self.first, self.moving) = (first, stretch.start - first..stretch.end - first);
+        let new = first + self.blocks.len()..end;
+        self.expiries.reserve(new.len());
+        self.blocks.reserve(new.len());
+        for j in new {
+            let (quotes, safe) = (&self.chain[j], &self.safe[j]);
             let start = |k: f64| match self.start {
                 Start::Safe => safe.shape(k),
-                Start::Last(near) | Start::Between(near) => near.shape(k, quotes.t),
+                Start::Last(near) | Start::Between(near, _) => near.shape(k, quotes.t),
             };
-            let unit = safe.atm_total_variance().sqrt();
-            let (mut expiry, mut block) = Expiry::new(level, quotes, unit, weight, start);
+            let (mut expiry, mut block) =
+                Expiry::new(level, quotes, self.unit(j), self.layout(j), self.usual_weight, start);
             if let Some(early) = self.expiries.last().filter(|_| self.options.calendar) {
                 block.links = calendar::links(level, early, &expiry);
-                if let Start::Between(_) = self.start {
-                    expiry.anchor_wings(level, &block, calendar::share_of_time(early.t, expiry.t));
+                if let Start::Between(..) = self.start {
+                    expiry.anchor(level, &block, calendar::share_of_time(early.t, expiry.t));
                 }
             }
             self.expiries.push(expiry);
             self.blocks.push(block);
         }
+        self.progress = vec![Progress::new(!self.is_warm()); self.blocks.len()];
     }
 
-    /// The smiles, and whether the last programme was solved to its end; `None` if the rounds ran
-    /// out, and then the expiries that kept failing are in more doubt.
-    pub fn run(&mut self) -> Option<(Vec<SplineSmile>, bool)> {
+    fn unit(&self, j: usize) -> f64 {
+        self.safe[j].atm_total_variance().sqrt()
+    }
+
+    /// An expiry between two representatives has the knots of both, and of its fellows. It then
+    /// starts exactly between them, and no knot comes and goes, which would push the later smiles up.
+    fn layout(&self, j: usize) -> Layout {
+        let own = |j: usize| Layout::of(&self.chain[j], self.unit(j));
+        match self.start {
+            Start::Between(_, crowd) => crowd.around(j).map(own).fold(own(j), Layout::joined),
+            _ => own(j),
+        }
+    }
+
+    /// The smiles up to the end of the stretch, and whether the last programme was solved to its end.
+    fn fit_stretch(&mut self) -> Option<(Vec<SplineSmile>, bool)> {
         for round in (0..MAX_ROUNDS).take_while(|_| !crate::interrupt::requested()) {
             on_level!(self.arch, |level| self.set_terms(level, round));
-            let (leaps, window) = match self.start {
-                Start::Safe => (3, None),
-                Start::Last(_) => (1, None),
-                Start::Between(_) => (0, Some(WINDOW)),
+            let (leaps, tolerance) = match self.start {
+                Start::Safe => (3, TOLERANCE),
+                Start::Last(_) => (1, TOLERANCE),
+                Start::Between(..) => (0, CROWDED_TOLERANCE),
             };
             let leaps = if round == 0 { leaps } else { 0 };
-            let is_solved =
-                self.solve(Effort { tolerance: TOLERANCE, steps: STEPS, leaps, window });
+            let is_solved = self.solve(Effort { tolerance, steps: STEPS, leaps });
             let goes_on = self.is_pressing(round + 1);
             self.progress.iter_mut().for_each(|progress| progress.is_open = goes_on);
             if round > 0 || self.is_warm() {
                 on_level!(self.arch, |level| self.inspect(level, !goes_on));
             }
-            if !self.progress.iter().any(|progress| progress.is_open)
+            if self.is_closed()
                 && let Some(smiles) = self.proved()
             {
                 return Some((smiles, is_solved));
@@ -179,6 +204,10 @@ impl<'a> Rounds<'a> {
             }
         }
         None
+    }
+
+    fn is_closed(&self) -> bool {
+        self.progress[self.moving.clone()].iter().all(|progress| !progress.is_open)
     }
 
     fn is_warm(&self) -> bool {
@@ -201,17 +230,23 @@ impl<'a> Rounds<'a> {
         let (count, is_rough) = (self.blocks.len(), round == 0 && !self.is_warm());
         let (stage, is_pressing) = (self.stage(round), self.is_pressing(round));
         for (j, (block, progress)) in self.blocks.iter_mut().zip(&self.progress).enumerate() {
-            let expiry = &self.expiries[j];
-            if !progress.is_open {
+            let (expiry, position) = (&self.expiries[j], self.first + j);
+            if j > 0 && is_pressing {
+                let stiffness = if is_rough { 1.0 } else { FIRST_STIFFNESS };
+                let stiffness = if j == self.moving.end { DRAFT_STIFFNESS } else { stiffness };
+                let pair = [&self.expiries[j - 1], expiry];
+                calendar::press(level, pair, block, stiffness, !is_rough);
+            }
+            if !(progress.is_open && self.moving.contains(&j)) {
                 continue;
             }
-            let weight = YIELDING.powi(self.doubts[j]);
+            let weight = YIELDING.powi(self.doubts[position]);
             if round == 0 || !is_pressing {
                 let mut attraction =
                     INERTIA * 10f64.powi((progress.failures - FAIR_TRIES).clamp(0, 10));
                 block.pull.copy_from_slice(&block.x);
                 if weight < 1.0 {
-                    block.pull = expiry.grid.unknowns_of(|k| self.safe[j].shape(k));
+                    block.pull = expiry.grid.unknowns_of(|k| self.safe[position].shape(k));
                     attraction += YIELDING / weight;
                 }
                 let roughness = ROUGHNESS * self.options.smoothness * progress.smoothing;
@@ -236,11 +271,6 @@ impl<'a> Rounds<'a> {
                 let near = if progress.failures > 0 { f64::INFINITY } else { NEAR };
                 expiry.guards.linearise(level, &expiry.grid, block, j + 1 == count, near);
             }
-            if j > 0 && is_pressing {
-                let (pair, stiffness) =
-                    ([&self.expiries[j - 1], expiry], if is_rough { 1.0 } else { FIRST_STIFFNESS });
-                calendar::press(level, pair, block, stiffness, !is_rough);
-            }
             block.is_settled = false;
         }
     }
@@ -248,7 +278,8 @@ impl<'a> Rounds<'a> {
     /// Solves the programme, and holds up any unknown that has fallen to near zero all the same.
     fn solve(&mut self, effort: Effort) -> bool {
         let before: Vec<f64> = self.blocks.iter().flat_map(|block| &block.x).copied().collect();
-        let is_solved = self.solver.minimise(self.arch, &mut self.blocks, effort);
+        let is_solved =
+            self.solver.minimise(self.arch, &mut self.blocks, self.moving.clone(), effort);
         let mut before = before.iter();
         for (block, progress) in self.blocks.iter_mut().zip(&mut self.progress) {
             progress.is_falling = false;
@@ -264,7 +295,8 @@ impl<'a> Rounds<'a> {
     #[inline(always)]
     fn inspect(&mut self, level: impl Level, is_late: bool) {
         let count = self.blocks.len();
-        for (j, expiry) in self.expiries.iter_mut().enumerate() {
+        for j in self.moving.clone() {
+            let expiry = &mut self.expiries[j];
             let (earlier, [block, ..]) = self.blocks.split_at_mut(j) else { break };
             let is_ordered = j == 0 || calendar::inspect(level, &earlier[j - 1], block);
             if !is_late {
@@ -281,7 +313,7 @@ impl<'a> Rounds<'a> {
             if self.options.robust
                 && progress.unsmoothed.is_none()
                 && progress.reweighings < REWEIGHINGS
-                && self.doubts[j] == 0
+                && self.doubts[self.first + j] == 0
                 && expiry.bands.has_stale_weights(level, block, PRESSURES[PRESSURES.len() - 1])
             {
                 (progress.reweighings, progress.is_open) = (progress.reweighings + 1, true);
@@ -294,8 +326,10 @@ impl<'a> Rounds<'a> {
 
     /// The smiles, if all are proved. Otherwise each expiry that is to blame is opened.
     fn proved(&mut self) -> Option<Vec<SplineSmile>> {
-        let (count, mut smiles) = (self.blocks.len(), Vec::with_capacity(self.blocks.len()));
-        for (j, (expiry, block)) in self.expiries.iter().zip(&mut self.blocks).enumerate() {
+        let (count, mut smiles) = (self.moving.end, Vec::with_capacity(self.moving.end));
+        let is_final = count == self.blocks.len();
+        for (j, (expiry, block)) in self.expiries.iter().zip(&mut self.blocks[..count]).enumerate()
+        {
             match expiry.grid.smile(&block.x) {
                 Ok(smile) => smiles.push(smile),
                 Err(_) => {
@@ -306,7 +340,8 @@ impl<'a> Rounds<'a> {
         }
         for j in (0..count).take_while(|_| smiles.len() == count) {
             let (pair, next) = (j..count.min(j + 2), smiles.get(j + 1));
-            let places = unproved_places(&smiles[j], next);
+            // Only the last smile of all is shifted. That of an earlier stretch is proved alone.
+            let places = unproved_places(&smiles[j], next.or((!is_final).then_some(&smiles[j])));
             for expiry in &mut self.expiries[pair.clone()] {
                 places.iter().for_each(|&k| expiry.guards.widen(expiry.grid.find(k)));
             }
@@ -315,35 +350,6 @@ impl<'a> Rounds<'a> {
                 self.progress[pair].iter_mut().for_each(Progress::fail);
             }
         }
-        self.progress.iter().all(|progress| !progress.is_open).then_some(smiles)
-    }
-}
-
-impl Progress {
-    fn fail(&mut self) {
-        self.failures += i32::from(!self.is_open);
-        self.is_open = true;
-    }
-
-    /// Tries more smoothing on a density with two peaks, and takes it all back if that pushes
-    /// quotes out of their spreads or does not help: then the quotes demand both peaks.
-    #[inline(always)]
-    fn smooth(&mut self, level: impl Level, expiry: &Expiry, block: &Block) {
-        let is_rough = has_two_peaks(level, &expiry.grid, &block.x, expiry.unit);
-        if !is_rough && self.unsmoothed.is_none() {
-            self.is_smooth = true;
-            return;
-        }
-        let now = expiry.bands.closeness(level, block);
-        let before = *self.unsmoothed.get_or_insert(now);
-        let is_spoilt =
-            now.inside < KEPT_INSIDE * before.inside && now.squares > WORSENING * before.squares;
-        if is_spoilt || is_rough && self.smoothing >= MOST_SMOOTHING {
-            (self.smoothing, self.is_smooth, self.is_open) = (1.0, true, true);
-        } else if is_rough {
-            (self.smoothing, self.is_open) = (SMOOTHING * self.smoothing, true);
-        } else {
-            self.is_smooth = true;
-        }
+        self.is_closed().then_some(smiles)
     }
 }

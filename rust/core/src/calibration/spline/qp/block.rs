@@ -172,13 +172,6 @@ impl Block {
         (descent, curvature)
     }
 
-    /// Twice what a block at rest can gain, once a step has changed the forces of these links.
-    #[inline(always)]
-    pub(super) fn jolt(&self, length: f64) -> f64 {
-        let gain = |load: &Load| (length * (load.force - load.slope)).powi(2);
-        self.loaded.iter().map(gain).sum::<f64>()
-    }
-
     /// Changes the curvature of a row that a step has taken `beyond` a kink.
     #[inline(always)]
     pub(super) fn bend(

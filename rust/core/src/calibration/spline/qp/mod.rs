@@ -23,8 +23,6 @@ use line::Crossing;
 
 /// How stiffly the soft terms together hold a typical form.
 const USUAL_CURVATURE: f64 = 0.25;
-/// How many blocks the windows move from one step to the next.
-const WINDOW_SHIFT: usize = 7;
 
 /// How far one programme is solved.
 #[derive(Clone, Copy)]
@@ -35,9 +33,6 @@ pub struct Effort {
     /// This many of the first steps go all the way, even if the cost rises. From far off, that
     /// finds the terms that matter sooner.
     pub leaps: usize,
-    /// The most blocks that step together, while their neighbours stand still. One kink can cut a
-    /// step short for its whole group, so a long group needs many steps.
-    pub window: Option<usize>,
 }
 
 /// Working memory, kept between programmes.
@@ -50,36 +45,47 @@ pub struct Solver {
 }
 
 impl Solver {
-    /// Lowers the cost until every block is settled or the steps run out, and says which.
-    pub fn minimise(&mut self, arch: Arch, blocks: &mut [Block], effort: Effort) -> bool {
-        on_level!(arch, |level| self.descend(level, blocks, effort))
+    /// Lowers the cost until every `moving` block is settled or the steps run out, and says which.
+    /// The other blocks stand still.
+    pub fn minimise(
+        &mut self,
+        arch: Arch,
+        blocks: &mut [Block],
+        moving: Range<usize>,
+        effort: Effort,
+    ) -> bool {
+        on_level!(arch, |level| self.descend(level, blocks, moving, effort))
     }
 
     #[inline(always)]
-    fn descend(&mut self, level: impl Level, blocks: &mut [Block], effort: Effort) -> bool {
+    fn descend(
+        &mut self,
+        level: impl Level,
+        blocks: &mut [Block],
+        moving: Range<usize>,
+        effort: Effort,
+    ) -> bool {
         for j in 0..blocks.len() {
             if let ([.., early], [block, ..]) = blocks.split_at_mut(j) {
                 block.measure_links(level, &early.x);
             }
-            if !blocks[j].is_settled {
+            if moving.contains(&j) && !blocks[j].is_settled {
                 blocks[j].expand(level);
             }
         }
         self.left.resize(blocks.len(), 0.0);
         for count in 0..effort.steps {
-            // The windows move on each time, so that no link stays at an edge.
-            let (mut from, offset) = (0, count * WINDOW_SHIFT);
-            while from < blocks.len() {
-                let room =
-                    effort.window.map_or(usize::MAX, |size| size - 1 - (from + offset) % size);
-                let rest = blocks[from + 1..].iter().take(room);
+            let mut from = moving.start;
+            while from < moving.end {
+                let rest = blocks[from + 1..moving.end].iter();
                 let to = from + 1 + rest.take_while(|block| !block.loaded.is_empty()).count();
                 if !blocks[from..to].iter().all(|block| block.is_settled) {
-                    self.step(level, blocks, from..to, effort, count < effort.leaps);
+                    let leaps = count < effort.leaps;
+                    self.step(level, blocks, from..to, &moving, effort.tolerance, leaps);
                 }
                 from = to;
             }
-            if blocks.iter().all(|block| block.is_settled) {
+            if blocks[moving.clone()].iter().all(|block| block.is_settled) {
                 return true;
             }
         }
@@ -93,15 +99,15 @@ impl Solver {
         level: impl Level,
         blocks: &mut [Block],
         group: Range<usize>,
-        effort: Effort,
+        moving: &Range<usize>,
+        tolerance: f64,
         leaps: bool,
     ) {
         let reach = group.start.saturating_sub(1)..blocks.len().min(group.end + 1);
-        // Only a window cuts through loaded links, and the group then pushes on its neighbours.
-        let felt = if effort.window.is_some() { reach.clone() } else { group.clone() };
-        let tolerance = effort.tolerance;
-        let moving = group.start - felt.start..group.end - felt.start;
-        self.find_pushes(level, &mut blocks[felt.clone()], moving);
+        // At either end of those that move, the group leans on its neighbour.
+        let from = if group.start == moving.start { reach.start } else { group.start };
+        let to = if group.end == moving.end { reach.end } else { group.end };
+        self.find_pushes(level, &mut blocks[from..to], group.start - from..group.end - from);
         self.crossings.clear();
         self.left[reach.clone()].fill(0.0);
         let mut descent = 0.0;
@@ -138,11 +144,9 @@ impl Solver {
                 blocks[block].bend(level, row, growth, beyond);
             }
         }
-        if felt.start < group.start {
-            self.left[reach.start] += blocks[group.start].jolt(length);
-        }
-        if felt.end > group.end {
-            self.left[group.end] += blocks[group.end].jolt(length);
+        // A link counts with its later block, unless that cannot move.
+        if to > group.end {
+            self.left[group.end - 1] += self.left[group.end];
         }
         for j in reach.clone() {
             if group.contains(&j) {

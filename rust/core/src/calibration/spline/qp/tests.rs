@@ -7,6 +7,8 @@ use super::*;
 use crate::math::lanes::{Lanes, Plain};
 use crate::math::simd;
 
+const THOROUGH: Effort = Effort { tolerance: 1e-16, steps: 200, leaps: 0 };
+
 fn between(rng: &mut Rng, low: f64, high: f64) -> Lanes {
     Lanes([(); 4].map(|()| low + (high - low) * rng.f64()))
 }
@@ -139,15 +141,34 @@ fn agrees_with_clarabel_and_gives_the_same_bits_on_every_cpu_level() {
     for seed in 0..30 {
         let chain = any_chain(&mut Rng::with_seed(seed));
         let [plain, best] = simd::levels().map(|arch| {
-            let (leaps, window) = (seed as usize % 3, (seed >= 15).then_some(3));
-            let effort = Effort { tolerance: 1e-16, steps: 200, leaps, window };
-            let mut blocks = chain.clone();
-            assert!(Solver::default().minimise(arch, &mut blocks, effort), "seed {seed}");
+            let effort = Effort { leaps: seed as usize % 3, ..THOROUGH };
+            let (mut blocks, all) = (chain.clone(), 0..chain.len());
+            assert!(Solver::default().minimise(arch, &mut blocks, all, effort), "seed {seed}");
             blocks.into_iter().flat_map(|block| block.x).collect::<Vec<_>>()
         });
         assert_eq!(plain, best);
         for (found, expected) in best.iter().zip(by_clarabel(&chain)) {
             assert!((found - expected).abs() < 1e-3, "seed {seed}: {found} {expected}");
+        }
+    }
+}
+
+#[test]
+fn blocks_between_fixed_neighbours_find_their_part_of_the_optimum() {
+    for seed in 0..30 {
+        let mut blocks = any_chain(&mut Rng::with_seed(seed));
+        let moving = blocks.len() / 3..blocks.len() - blocks.len() / 2;
+        let mut optimum = by_clarabel(&blocks).into_iter();
+        let expected: Vec<Vec<f64>> =
+            blocks.iter().map(|block| optimum.by_ref().take(block.x.len()).collect()).collect();
+        for j in (0..blocks.len()).filter(|j| !moving.contains(j)) {
+            blocks[j].x.clone_from(&expected[j]);
+        }
+        assert!(Solver::default().minimise(Arch::new(), &mut blocks, moving.clone(), THOROUGH));
+        for (j, (block, expected)) in blocks.iter().zip(&expected).enumerate() {
+            let allowed = if moving.contains(&j) { 1e-3 } else { 0.0 };
+            let is_near = block.x.iter().zip(expected).all(|(x, y)| (x - y).abs() <= allowed);
+            assert!(is_near, "seed {seed}, block {j}: {:?} {expected:?}", block.x);
         }
     }
 }
