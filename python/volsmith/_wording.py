@@ -21,6 +21,8 @@ def quoted(value: object) -> str:
 
 def printable(text: str) -> str:
     """`text` with each control character but the newline spelled out."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 

@@ -10,7 +10,7 @@ import os
 import re
 import sqlite3
 from collections.abc import Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 from .._wording import printable
@@ -96,7 +96,7 @@ class Store:
     def keep(self, file: str, key: str, row: BatchRow, surface: str) -> BatchRow:
         row, data = replace(row, surface=file), surface.encode()
         self._write(file, data)
-        entry = file, key, _digest(data), json.dumps(asdict(row))
+        entry = file, key, _digest(data), json.dumps(vars(row))
         self._journal.execute("REPLACE INTO done VALUES (?, ?, ?, ?)", entry)
         return row
 

@@ -42,6 +42,15 @@ class Rows:
     columns: list[Column]
     headings: list[list[str]]
 
+    def text_of(self, at: Ints) -> bytes:
+        """These rows in turn. Each run of neighbours is copied in one piece."""
+        start, end = self.start[at], self.end[at]
+        gaps = start[1:] != end[:-1]
+        first, last = start[np.append(True, gaps)], end[np.append(gaps, True)]
+        return b"".join(
+            [self.text[i:j] for i, j in zip(first.tolist(), last.tolist(), strict=True)]
+        )
+
 
 def blocks(path: Path) -> Generator[bytes, None, None]:
     """A table as blocks of lines in UTF-8. There are none if its format cannot be streamed."""

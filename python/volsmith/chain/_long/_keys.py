@@ -34,14 +34,15 @@ _MIXER = 1_000_003
 class Group:
     """Rows of one block with the same stated name, root and day. A day of None cannot be read.
 
-    `contracts` and `expiries` have a hash for each row.
+    `sizes` has the bytes of each row in `text`, and `contracts` and `expiries` a hash for each.
     """
 
     given: str
     root: str
     day: str | None
     lines: Ints
-    texts: list[bytes]
+    text: bytes
+    sizes: Ints
     contracts: Ints
     expiries: Ints
 
@@ -89,8 +90,9 @@ class Keys:
         """The rows of the file, block by block, apart from repeats of the header."""
         header = self.head.strip().rpartition(b"\n")[2]
         for rows, columns in self._rows(("underlying", "quote_time", *_CONTRACT)):
+            sizes = rows.end - rows.start
             if not rows.columns:
-                yield Group("", "", None, rows.line, [rows.text], rows.line, rows.line)
+                yield Group("", "", None, rows.line, rows.text, sizes, rows.line, rows.line)
                 continue
             if self._needs_headings:
                 lines = (" ".join(cells) for cells in rows.headings)
@@ -116,9 +118,8 @@ class Keys:
                     members.setdefault((name, series, day), []).append(at)
             for (name, series, day), parts in members.items():
                 at = np.sort(np.concatenate(parts))
-                spans = zip(rows.start[at].tolist(), rows.end[at].tolist(), strict=True)
-                texts = [rows.text[start:end] for start, end in spans]
-                yield Group(name, series, day, rows.line[at], texts, contracts[at], expiries[at])
+                own = rows.line[at], rows.text_of(at), sizes[at], contracts[at], expiries[at]
+                yield Group(name, series, day, *own)
 
     def _rows(self, roles: tuple[str, ...]) -> Iterator[tuple[_stream.Rows, dict[str, Column]]]:
         """The rows below the header, with the columns of these roles and then those of `where`."""

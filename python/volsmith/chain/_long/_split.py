@@ -87,12 +87,11 @@ def _store(
         pair = (
             None if group.day is None else pairs.setdefault((group.given, group.root), len(pairs))
         )
-        text, sizes = b"".join(group.texts), np.fromiter(map(len, group.texts), np.int64)
-        about = index, pair, None, group.day, sizes.size, int(group.lines[0]), len(text)
-        arrays = group.contracts, group.expiries, group.lines, sizes
+        about = index, pair, None, group.day, group.lines.size, int(group.lines[0]), len(group.text)
+        arrays = group.contracts, group.expiries, group.lines, group.sizes
         spool.execute("INSERT INTO parts VALUES (?, ?, ?, ?, ?, ?, ?)", about)
         blobs = (array.astype(np.int64).tobytes() for array in arrays)
-        spool.execute("INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?)", (index, *blobs, text))
+        spool.execute("INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?)", (index, *blobs, group.text))
         tell(f"{group.lines[-1]:,} lines read")
     return pairs
 
