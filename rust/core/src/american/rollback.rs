@@ -13,6 +13,7 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::grid::Grid;
 use super::step::{Fields, Step};
+use crate::math::simd;
 
 /// A cell is halved when this many steps are left, twice, and again while an ex-date lies ahead.
 const LAST_STEPS: f64 = 4.0;
@@ -62,7 +63,7 @@ pub(super) struct AtSpot {
 impl Terms<'_> {
     /// `None` where the option is best exercised now.
     pub fn roll_back(&self, vol: f64) -> Option<AtSpot> {
-        let grid = Arch::new().dispatch(Roll::at_expiry(*self, vol));
+        let grid = Roll::at_expiry(*self, vol).run(Arch::new());
         let cell = grid.cell;
         let (mut fields, fraction) = grid.around_spot();
         let side = continue_past_boundary(&mut fields)?;
@@ -115,6 +116,11 @@ impl<'a> Roll<'a> {
             stock: terms.risky * (-terms.dividend_yield * terms.t).exp(),
             drift: (-0.5 * vol * vol * terms.t).exp(),
         }
+    }
+
+    /// The grid is laid out for four nodes at a time, whatever the CPU could take.
+    fn run(self, level: Arch) -> Grid {
+        simd::narrowed(level).dispatch(self)
     }
 
     /// The legs as the cash, and as what multiplies a node's level.
@@ -256,7 +262,6 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::math::simd;
     use crate::testing::seeded;
 
     fn terms(is_call: bool, strike: f64, t: f64, dividends: &[(f64, f64)]) -> Terms<'_> {
@@ -279,10 +284,10 @@ mod tests {
             let dividends = [(ex_date * t, 1.5)];
             let terms = terms(is_call, strike, t, &dividends);
             let premium = |level: Arch, terms: Terms<'_>| {
-                let (fields, fraction) = level.dispatch(Roll::at_expiry(terms, vol)).around_spot();
+                let (fields, fraction) = Roll::at_expiry(terms, vol).run(level).around_spot();
                 spline(&fields.premium, fraction)[0]
             };
-            let [plain, vector] = simd::levels().map(|level| premium(level, terms));
+            let [plain, _, vector] = simd::levels().map(|level| premium(level, terms));
             prop_assert!((plain - vector).abs() < 1e-9);
             let finer = premium(Arch::new(), Terms { steps: 6.0 * terms.steps, ..terms });
             prop_assert!((finer - vector).abs() < 3e-3, "{finer} {vector}");

@@ -14,7 +14,7 @@
 
 use pulp::Simd;
 
-/// The number of nodes is a multiple of this, the most that any CPU level steps at a time.
+/// The number of nodes is a multiple of this, the most that a step may take at a time.
 pub(super) const LANES: usize = 4;
 
 /// The vertex is found from the slack after this share of the step's diffusion. Any share is exact
@@ -46,6 +46,7 @@ impl Step {
         from: Fields<&[f64]>,
         to: Fields<&mut [f64]>,
     ) {
+        assert!(size_of::<S::f64s>() <= size_of::<[f64; LANES]>());
         let (first, last) = (levels[0], levels[levels.len() - 1]);
         if self.cash > self.asset * first || self.cash > self.asset * last {
             self.sweep::<S, true>(s, levels, from, to);

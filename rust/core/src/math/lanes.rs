@@ -177,7 +177,7 @@ pub mod avx {
 /// `on_level!(arch, |level| body)` compiles `body` for each [`Level`], and runs the one for `arch`.
 macro_rules! on_level {
     ($arch:expr, |$level:ident| $body:expr) => {
-        match $arch {
+        match $crate::math::simd::narrowed($arch) {
             #[cfg(target_arch = "x86_64")]
             pulp::Arch::V3($level) => $crate::math::lanes::avx::run(
                 $level,

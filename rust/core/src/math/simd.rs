@@ -1,4 +1,5 @@
-//! Plain loops, compiled once for each CPU level and chosen at run time.
+//! Plain loops, compiled once for each CPU level and chosen at run time. On x86-64 the levels are
+//! the baseline, AVX2 and AVX-512.
 //!
 //! Kernels fix the order of their sums, so every level gives the same bits, except that a CPU with
 //! no fused multiply-add rounds those under [`fused`] differently. A kernel must be
@@ -91,8 +92,18 @@ impl<'a, T: Copy, const N: usize> Column<'a, T, N> {
     }
 }
 
-/// The baseline and the best level that this CPU has. There are no others.
+/// AVX2 in place of AVX-512. It is for code that works on four floats at a time, which the latter slows.
+#[inline(always)]
+pub fn narrowed(level: Arch) -> Arch {
+    match level {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(wide) => Arch::V3(*wide),
+        _ => level,
+    }
+}
+
+/// Every level that this CPU has, from the baseline up. The last two may be the same.
 #[cfg(test)]
-pub fn levels() -> [Arch; 2] {
-    [Arch::Scalar, Arch::new()]
+pub fn levels() -> [Arch; 3] {
+    [Arch::Scalar, narrowed(Arch::new()), Arch::new()]
 }

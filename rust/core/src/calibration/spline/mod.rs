@@ -171,7 +171,7 @@ mod tests {
         };
         let chain = [0.1, 0.101, 0.3, 1.0].map(|t| expiry(t).unwrap());
         let (safe, options) = (safe_smiles(&chain, true), SplineOptions::default());
-        let [plain, best] = simd::levels()
+        let [plain, _, best] = simd::levels()
             .map(|arch| Rounds::new(arch, &chain, &safe, &mut [0; 4], Start::Safe, options).run());
         assert!(plain.is_some());
         assert_eq!(plain, best);

@@ -140,7 +140,7 @@ fn by_clarabel(blocks: &[Block]) -> Vec<f64> {
 fn agrees_with_clarabel_and_gives_the_same_bits_on_every_cpu_level() {
     for seed in 0..30 {
         let chain = any_chain(&mut Rng::with_seed(seed));
-        let [plain, best] = simd::levels().map(|arch| {
+        let [plain, _, best] = simd::levels().map(|arch| {
             let effort = Effort { leaps: seed as usize % 3, ..THOROUGH };
             let (mut blocks, all) = (chain.clone(), 0..chain.len());
             assert!(Solver::default().minimise(arch, &mut blocks, all, effort), "seed {seed}");
