@@ -93,11 +93,17 @@ impl<'a> Index<'a> {
     /// The stretch of a time in this bucket, and its number.
     #[inline(always)]
     pub fn search(self, bucket: usize, t: f64) -> (usize, &'a Stretch) {
+        #[cold]
+        fn seldom() {}
+
         let mut index = usize::from(self.earliest[bucket]);
-        while t >= self.stretches[index].end {
+        let mut stretch = &self.stretches[index];
+        while t >= stretch.end {
+            seldom();
             index += 1;
+            stretch = &self.stretches[index];
         }
-        (index, &self.stretches[index])
+        (index, stretch)
     }
 }
 
