@@ -3,7 +3,7 @@
 use pulp::Arch;
 
 use crate::errors::{Result, all_positive_or_nan, broadcastable, positive_or_nan, require};
-use crate::math::lanes::Real;
+use crate::math::real::Real;
 use crate::math::simd;
 use crate::shape::{Shape, vol};
 

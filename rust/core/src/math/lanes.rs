@@ -42,7 +42,6 @@ pub trait Level: Copy {
     fn sub(self, a: Four, b: Four) -> Four;
     fn mul(self, a: Four, b: Four) -> Four;
     fn div(self, a: Four, b: Four) -> Four;
-    fn sqrt(self, a: Four) -> Four;
     fn min(self, a: Four, b: Four) -> Four;
     fn max(self, a: Four, b: Four) -> Four;
     fn if_below(self, a: Four, b: Four, yes: Four, no: Four) -> Four;
@@ -93,11 +92,6 @@ impl Level for Plain {
     }
 
     #[inline(always)]
-    fn sqrt(self, [a, b, c, d]: Four) -> Four {
-        [a.sqrt(), b.sqrt(), c.sqrt(), d.sqrt()]
-    }
-
-    #[inline(always)]
     fn if_below(self, a: Four, b: Four, yes: Four, no: Four) -> Four {
         [0, 1, 2, 3].map(|i| if a[i] < b[i] { yes[i] } else { no[i] })
     }
@@ -144,11 +138,6 @@ pub mod avx {
             div => _mm256_div_pd,
             min => _mm256_min_pd,
             max => _mm256_max_pd,
-        }
-
-        #[inline(always)]
-        fn sqrt(self, a: Four) -> Four {
-            cast(self.avx._mm256_sqrt_pd(cast(a)))
         }
 
         #[inline(always)]
@@ -278,35 +267,5 @@ impl<L: Level> AddAssign<Vector<L>> for Lanes {
     #[inline(always)]
     fn add_assign(&mut self, other: Vector<L>) {
         *self = (other + *self).lanes();
-    }
-}
-
-/// A float or a [`Vector`], so that one formula serves both and gives the same bits.
-pub trait Real: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
-    fn root(self) -> Self;
-    fn inverse(self) -> Self;
-}
-
-impl Real for f64 {
-    #[inline(always)]
-    fn root(self) -> Self {
-        self.sqrt()
-    }
-
-    #[inline(always)]
-    fn inverse(self) -> Self {
-        1.0 / self
-    }
-}
-
-impl<L: Level> Real for Vector<L> {
-    #[inline(always)]
-    fn root(self) -> Self {
-        Self(self.0, self.0.sqrt(self.1))
-    }
-
-    #[inline(always)]
-    fn inverse(self) -> Self {
-        self.0.of(1.0) / self
     }
 }

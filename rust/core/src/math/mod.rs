@@ -10,6 +10,7 @@ pub mod hinge;
 pub mod lanes;
 pub mod mills;
 pub mod polynomial;
+pub mod real;
 pub mod signs;
 pub mod simd;
 mod sturm;

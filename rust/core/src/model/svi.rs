@@ -13,7 +13,8 @@ use crate::arbitrage::{
     calendar_scan, horizon, is_calendar_free, prove_blend, sampled,
 };
 use crate::errors::Result;
-use crate::math::lanes::{Lanes, Level, on_level};
+use crate::math::real::Eight;
+use crate::math::simd;
 use crate::raw::{RawSvi, derivatives};
 use crate::shape::Shape;
 use crate::shift::Change;
@@ -40,16 +41,18 @@ impl Segment {
 struct Ends<const PARTS: usize>([[[f64; 2]; BLOCK]; PARTS]);
 
 impl<const PARTS: usize> Ends<PARTS> {
-    /// Sets the points `i` and `i + 1`, whose four smiles fill one vector.
+    /// Sets four points from `first` on. Their eight smiles fill the widest vector.
     #[inline(always)]
-    fn set(&mut self, level: impl Level, i: usize, [first, next]: [&Segment; 2], k: [f64; 2]) {
-        let mut parameters = [level.of(0.0); 5];
-        for (lanes, (&[a, b], &[c, d])) in parameters.iter_mut().zip(first.0.iter().zip(&next.0)) {
-            *lanes = level.of(Lanes([a, b, c, d]));
+    fn set(&mut self, first: usize, segments: [&Segment; 4], [a, b, c, d]: [f64; 4]) {
+        let mut parameters = [Eight([0.0; 8]); 5];
+        for (index, lanes) in parameters.iter_mut().enumerate() {
+            for (pair, segment) in lanes.0.as_chunks_mut().0.iter_mut().zip(segments) {
+                *pair = segment.0[index];
+            }
         }
-        let found = derivatives(parameters, level.of(Lanes([k[0], k[0], k[1], k[1]])));
+        let found = derivatives(parameters, Eight([a, a, b, b, c, c, d, d]));
         for (part, found) in self.0.iter_mut().zip(found) {
-            part[i..i + 2].as_flattened_mut().copy_from_slice(&found.lanes().0);
+            part[first..first + 4].as_flattened_mut().copy_from_slice(&found.0);
         }
     }
 
@@ -143,30 +146,44 @@ impl SviModel {
         mut store: impl FnMut(usize, (Shape, f64)),
     ) {
         let (segments, k) = (&self.segments[..], &k[..k.len().min(BLOCK)]);
-        on_level!(level, |level| match places {
-            Places::One(Place { interval, elapsed }) => {
-                let (segment, blend) = (segments[interval], self.blend(interval));
-                for (i, &k) in k.iter().enumerate() {
-                    store(i, blend.of(segment.side(0).shape(k), segment.side(1).shape(k), elapsed));
+        simd::run(
+            level,
+            #[inline(always)]
+            move || match places {
+                Places::One(Place { interval, elapsed }) => {
+                    let (segment, blend) = (segments[interval], self.blend(interval));
+                    for (i, &k) in k.iter().enumerate() {
+                        store(
+                            i,
+                            blend.of(segment.side(0).shape(k), segment.side(1).shape(k), elapsed),
+                        );
+                    }
                 }
-            }
-            Places::Each(interval, elapsed) => {
-                let (mut ends, last, beyond) =
-                    (Ends([[[0.0; 2]; BLOCK]; PARTS]), self.count(), self.beyond);
-                let (twos, rest) = k.as_chunks::<2>();
-                for (i, &k) in (0..BLOCK / 2).map(|pair| 2 * pair).zip(twos) {
-                    ends.set(level, i, [&segments[interval[i]], &segments[interval[i + 1]]], k);
+                Places::Each(interval, elapsed) => {
+                    let (mut ends, last, beyond) =
+                        (Ends([[[0.0; 2]; BLOCK]; PARTS]), self.count(), self.beyond);
+                    let (fours, rest) = k.as_chunks::<4>();
+                    for (i, (&k, at)) in fours.iter().zip(interval.as_chunks::<4>().0).enumerate() {
+                        let own = [
+                            &segments[at[0]],
+                            &segments[at[1]],
+                            &segments[at[2]],
+                            &segments[at[3]],
+                        ];
+                        ends.set(4 * i, own, k);
+                    }
+                    if let Some(end) = rest.len().checked_sub(1) {
+                        let at = [0, 1, 2, 3].map(|i| 4 * fours.len() + end.min(i));
+                        ends.set(at[0], at.map(|i| &segments[interval[i]]), at.map(|i| k[i]));
+                    }
+                    for (i, &k) in k.iter().enumerate() {
+                        let blend =
+                            if interval[i] == last { beyond } else { VarianceBlend::LINEAR };
+                        store(i, blend.of(ends.get(i, 0, k), ends.get(i, 1, k), elapsed[i]));
+                    }
                 }
-                if let &[odd] = rest {
-                    let i = k.len() - 1;
-                    ends.set(level, i, [&segments[interval[i]]; 2], [odd; 2]);
-                }
-                for (i, &k) in k.iter().enumerate() {
-                    let blend = if interval[i] == last { beyond } else { VarianceBlend::LINEAR };
-                    store(i, blend.of(ends.get(i, 0, k), ends.get(i, 1, k), elapsed[i]));
-                }
-            }
-        });
+            },
+        );
     }
 }
 
