@@ -175,8 +175,9 @@ impl Model for SsviModel {
     }
 
     fn shapes(&self, level: Arch, k: &[f64], places: Places<'_>, out: &mut Shapes) {
+        // The rate does not vectorise, and as scalar AVX-512 code it takes half as long again.
         self.kernel(
-            level,
+            simd::narrowed(level),
             k,
             places,
             #[inline(always)]
