@@ -16,13 +16,15 @@ from pathlib import Path
 from timing import header, row
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "synthetic_chain.csv"
+ROUNDS = 3
 RUN = """
 import json, resource, sys, volsmith as vs
 rows = vs.fit_many(sys.argv[1], sys.argv[2], progress=False)
 assert all(row.surface and not row.reused for row in rows)
 whom = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
-peaks = [resource.getrusage(who).ru_maxrss for who in whom]
-print(json.dumps([len(rows), *peaks]))
+used = [resource.getrusage(who) for who in whom]
+busy = sum(one.ru_utime + one.ru_stime for one in used)
+print(json.dumps([len(rows), busy, *(one.ru_maxrss for one in used)]))
 """
 
 
@@ -39,8 +41,8 @@ def write(chains: int, folder: Path) -> dict[str, Path]:
     return sources
 
 
-def measure(source: Path, cores: int) -> tuple[float, int, int]:
-    """Chains a second, and the peak bytes of the main process and of a worker."""
+def measure(source: Path, cores: int) -> tuple[float, float, int, int]:
+    """Chains a second, the cores kept busy, and the peak bytes of the main process and a worker."""
     allowed = sorted(os.sched_getaffinity(0))[:cores]
     with tempfile.TemporaryDirectory() as output:
         start = time.perf_counter()
@@ -49,15 +51,17 @@ def measure(source: Path, cores: int) -> tuple[float, int, int]:
             preexec_fn=lambda: os.sched_setaffinity(0, allowed),
         )
         seconds = time.perf_counter() - start
-    fitted, main, worker = json.loads(printed)
-    return fitted / seconds, 1024 * main, 1024 * worker
+    fitted, busy, main, worker = json.loads(printed)
+    return fitted / seconds, busy / seconds, 1024 * main, 1024 * worker
 
 
 if __name__ == "__main__":
-    header("Source", "Chains", "A second, one core", "Two cores", "Peak, main", "Peak, a worker")
+    speeds = "A second, one core", "Two cores", "Cores kept busy"
+    header("Source", "Chains", *speeds, "Peak, main", "Peak, a worker")
     for count in map(int, sys.argv[1:] or ["100", "1000"]):
         with tempfile.TemporaryDirectory() as temporary:
             for name, path in write(count, Path(temporary)).items():
-                (one, *_), (two, *peaks) = measure(path, 1), measure(path, 2)
+                rounds = [(measure(path, 1), measure(path, 2)) for _ in range(ROUNDS)]
+                (one, *_), (two, busy, *peaks) = map(max, zip(*rounds, strict=True))
                 sizes = [f"{size / 1e6:.0f} MB" for size in peaks]
-                row(name, f"{count:,}", f"{one:.1f}", f"{two:.1f}", *sizes)
+                row(name, f"{count:,}", f"{one:.1f}", f"{two:.1f}", f"{busy:.2f}", *sizes)

@@ -18,7 +18,7 @@ from timing import best, duration, header, row
 
 import volsmith as vs
 
-POINTS = 4_000_000
+POINTS, ROUNDS = 4_000_000, 5
 MODELS = "svi", "ssvi", "essvi", "spline", "mixture"
 IMPORT = """
 import time, numpy
@@ -26,7 +26,8 @@ start = time.perf_counter()
 import volsmith
 print(time.perf_counter() - start)
 """
-# Writing 5 to clear_refs resets the peak.
+# Writing 5 to clear_refs resets the peak. Small chains are timed for as long as large ones, since
+# the best of a few short fits would flatter them on a busy host.
 FIT = """
 import pickle, re, sys, time, warnings, volsmith as vs
 from pathlib import Path
@@ -34,12 +35,13 @@ warnings.simplefilter("ignore")
 chain, fit = pickle.load(sys.stdin.buffer), vs.fit
 peak = lambda: int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 Path("/proc/self/clear_refs").write_text("5")
-before, times = peak(), []
-for _ in range(3):
-    start = time.process_time()
+before = peak()
+fit(chain, sys.argv[1])
+start, fits = time.process_time(), 0
+while (spent := time.process_time() - start) < 0.3:
     fit(chain, sys.argv[1])
-    times.append(time.process_time() - start)
-print(min(times), (peak() - before) * 1024)
+    fits += 1
+print(spent / fits, (peak() - before) * 1024)
 """
 
 
@@ -69,7 +71,8 @@ def growth(chain: vs.Chain) -> None:
     chains = [resampled(chain, surface, *factors) for factors in ((1, 1), (1, 10), (10, 1))]
     header("Model", *(f"{len(c.expiries)} expiries, {c.quotes_used:,} quotes" for c in chains))
     for model in MODELS:
-        (usual, size), *larger = (cost(model, c) for c in chains)
+        rounds = [[cost(model, c) for c in chains] for _ in range(ROUNDS)]
+        (usual, size), *larger = np.min(rounds, axis=0)
         cells = [f"{duration(s)} ({s / usual:.1f}x), {b / 1e6:.1f} MB" for s, b in larger]
         row(f"`{model}`", f"{duration(usual)}, {size / 1e6:.1f} MB", *cells)
 
