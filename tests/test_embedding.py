@@ -68,12 +68,14 @@ import os, signal, threading, numpy as np, volsmith as vs
 from markets import chain_of, clean_smiles
 noise = np.random.default_rng(0).normal
 dense = clean_smiles(np.geomspace(0.01, 5, 3000), 20)
-chain = chain_of([(t, k, iv * noise(1, 0.003, k.size)) for t, k, iv in dense])
+chain = chain_of([(t, k, iv * noise(1, 0.003, 20)) for t, k, iv in dense])
 surface, out = vs.fit(chain_of(clean_smiles()), "mixture").surface, np.zeros(5_000_000)
 jobs = [
     lambda: surface.implied_vol(out * 0, 0.7, out),
     lambda: surface.variance_swap_vol(np.ones(100_000)),
     lambda: vs.fit(chain, "mixture"),
+    lambda: [vs.fit(chain) for _ in range(100)],
+    lambda: [vs.fit(chain, "spline") for _ in range(100)],
 ]
 for job in jobs:
     # The timer's thread runs only if the job lets go of the GIL.
@@ -90,7 +92,7 @@ print(out[0] > 0, out[-1] == 0, vs.fit(chain_of(clean_smiles())).stopped)
 def test_ctrl_c_stops_long_calls(root):
     command = [sys.executable, "-c", INTERRUPTED]
     printed = subprocess.check_output(command, cwd=root / "tests", text=True, timeout=300)
-    assert printed.split() == ["stopped"] * 3 + ["True", "True", "converged"]
+    assert printed.split() == ["stopped"] * 5 + ["True", "True", "converged"]
 
 
 def test_numba_knows_the_type_before_a_first_compile_and_takes_keywords():

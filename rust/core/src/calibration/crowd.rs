@@ -17,7 +17,7 @@ const MOST: usize = 70;
 /// expiries. If they are still a crowd, they get representatives of their own.
 const REPRESENTATIVES: usize = 30;
 const LONGEST_RUN: usize = 8;
-/// An expiry with less than this share of a neighbour's weight is in doubt, and stands for no other.
+/// An expiry with less than this share of the greatest weight in its run does not stand for the run.
 const SLIGHT: f64 = 0.01;
 /// A stretch ends at the first representative after this many expiries.
 const STRETCH: usize = 16;

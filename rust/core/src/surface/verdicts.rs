@@ -45,3 +45,21 @@ impl Surface {
         SurfaceReport { butterfly, calendar, before, between, free_until, is_free, methods }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use crate::testing::{any_surface, seeded};
+
+    proptest! {
+        #![proptest_config(seeded(100))]
+
+        #[test]
+        fn the_verdict_alone_agrees_with_the_report(surface in any_surface(), calendar: bool) {
+            let surface = surface.with_calendar(calendar);
+            let expected = surface.check_arbitrage().free_until == f64::INFINITY;
+            prop_assert_eq!(surface.is_free_for_all_time(), expected);
+        }
+    }
+}
